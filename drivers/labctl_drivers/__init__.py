@@ -1,0 +1,1 @@
+"""Drivers for real instruments, one module each, grouped by role."""

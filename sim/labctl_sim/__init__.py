@@ -1,0 +1,1 @@
+"""The simulated world, its in-process instruments and its wire-protocol emulators."""

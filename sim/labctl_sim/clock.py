@@ -1,0 +1,20 @@
+"""Virtual time."""
+
+from labctl.instruments.roles import Clock
+
+
+class VirtualClock(Clock):
+    """Time passes only when something sleeps."""
+
+    def __init__(self, start_s: float = 0.0) -> None:
+        self.start_s = start_s
+        self.elapsed_s = 0.0
+
+    def now_s(self) -> float:
+        return self.start_s + self.elapsed_s
+
+    def monotonic_s(self) -> float:
+        return self.elapsed_s
+
+    def sleep(self, duration_s: float) -> None:
+        self.elapsed_s += duration_s

@@ -1,0 +1,1 @@
+"""Each instrument's own protocol on a loopback socket or a pty."""

@@ -1,0 +1,66 @@
+"""What a simulated or emulated instrument may see of the world.
+
+Nothing here takes time: each instrument sleeps on the clock for its own duration. `slot` is the
+instrument's key in the bench file, such as `scanner`, `sar_probe` or `room_thermometer`.
+"""
+
+from collections.abc import Collection
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.instruments.roles import Clock, Pose, Vector
+
+# Any instrument can suffer these. Each spoils one exchange.
+LINK_FAULTS = ("timeout", "late_reply", "garbled_reply", "partial_reply", "dropped_connection")
+# The instrument goes back to its power-on state.
+RESET = "instrument_reset"
+# The move stops part of the way, with an alarm or protective stop, or with none.
+SCANNER_FAULTS = ("scanner_alarm", "short_move")
+# One reading of a field meter or power meter is out of range.
+OVERLOAD = "overload"
+
+
+class Physics(Protocol):
+    @property
+    def clock(self) -> Clock: ...
+
+    def fault(self, slot: str, kinds: Collection[str]) -> str | None:
+        """The fault, of these kinds, that strikes this instrument now. Asking uses it up."""
+
+    def tip(self) -> Pose:
+        """Where the scanner has the probe."""
+
+    def place_tip(self, pose: Pose) -> None:
+        """The probe has travelled here in a straight line."""
+
+    def travel_time_s(self, start: Pose, end: Pose) -> float: ...
+
+    def field_squared(self, slot: str) -> Vector:
+        """What this probe senses now, per axis, in (V/m)², with noise."""
+
+    def s_parameter(
+        self, parameter: str, frequencies_hz: NDArray[np.float64]
+    ) -> NDArray[np.complex128]: ...
+
+    def temperature_c(self, slot: str) -> float: ...
+
+    def call_up(
+        self, technology: str, band: int, frequency_hz: float, power_cap_dbm: float | None
+    ) -> None:
+        """The device transmits at its maximum or at the cap, whichever is lower."""
+
+    def call_down(self) -> None: ...
+
+    def call_connected(self) -> bool:
+        """False before `call_up`, if the device has no such band, and once the call drops."""
+
+    def uplink_power_dbm(self) -> float | None:
+        """None without a call."""
+
+    def set_generator(self, frequency_hz: float, level_dbm: float | None) -> None:
+        """A level of None is RF off."""
+
+    def sensor_power_w(self) -> float:
+        """At the power meter's sensor."""

@@ -1,0 +1,1 @@
+"""Instrument control and measurement automation for RF-exposure labs."""

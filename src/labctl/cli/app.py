@@ -1,0 +1,12 @@
+"""Puts the commands together. Each module adds its own to the groups that it is given."""
+
+from labctl.cli import evaluate_ipd, evaluate_liquid, evaluate_sar, evaluate_tables, rules
+from labctl.cli.common import group
+
+app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
+
+evaluate = group("Evaluate data files, with no bench.")
+for module in (evaluate_sar, evaluate_liquid, evaluate_ipd, evaluate_tables):
+    evaluate.add_typer(module.app)
+app.add_typer(evaluate, name="evaluate")
+app.add_typer(rules.app, name="rules")

@@ -1,0 +1,3 @@
+from labctl.cli.common import group
+
+app = group("")

@@ -1,0 +1,33 @@
+"""The errors that end a command, each with its exit code."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LabctlError(Exception):
+    """A problem that the user can mend. The message says where, what, and what to do."""
+
+    exit_code = 3
+
+
+class InputError(LabctlError, ValueError):
+    """A file, flag or argument is wrong. Several problems stand on a line each."""
+
+    exit_code = 2
+
+
+class InstrumentError(LabctlError):
+    """An instrument failed, refused a command, or gave no usable value."""
+
+
+class ConditionError(LabctlError):
+    """A test condition, such as the liquid or the room temperature, is not met."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the nearest right word, or else all of them."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
+    if near:
+        return f"Did you mean `{by_folded[near[0]]}`?"
+    return f"Use one of: {', '.join(by_folded.values())}."

@@ -1,0 +1,1 @@
+"""What a driver is made of: the roles, their data, and the transports."""

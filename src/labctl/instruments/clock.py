@@ -1,0 +1,18 @@
+"""Real time."""
+
+import time
+
+from labctl.instruments.roles import Clock
+
+
+class SystemClock(Clock):
+    """This computer's clock."""
+
+    def now_s(self) -> float:
+        return time.time()
+
+    def monotonic_s(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, duration_s: float) -> None:
+        time.sleep(duration_s)

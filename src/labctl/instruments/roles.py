@@ -1,0 +1,286 @@
+"""The abstract roles. A driver subclasses one of them, and procedures see nothing else."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.schema import Model
+
+T = TypeVar("T")
+Vector = tuple[float, float, float]
+UP: Vector = (0.0, 0.0, 1.0)
+
+
+class Pose(NamedTuple):
+    """The probe's tip in the scanner's own coordinates, with z up.
+
+    `axis` is the unit vector from the tip along the shaft. `roll_deg` turns the probe about it,
+    anticlockwise from above; at 0 the probe's own x is the scanner's x, tilted the shortest way.
+    """
+
+    x_mm: float
+    y_mm: float
+    z_mm: float
+    axis: Vector = UP
+    roll_deg: float = 0.0
+
+
+class FieldReading(NamedTuple):
+    """The square of each RMS field component in (V/m)². Noise can make one negative."""
+
+    ex2: float
+    ey2: float
+    ez2: float
+
+
+@dataclass(frozen=True)
+class Identity:
+    maker: str
+    model: str
+    serial: str = ""
+    firmware: str = ""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What planning must know of a field probe, from its certificate."""
+
+    name: str
+    ranges_hz: tuple[tuple[float, float], ...]
+    tip_diameter_mm: float = 0.0
+    sensor_offset_mm: float = 0.0
+    lowest_sar_w_per_kg: float = 0.01
+    highest_sar_w_per_kg: float = 100.0
+    calibration_due: str | None = None  # ISO date, where the driver's own file has one
+
+    def covers(self, frequency_hz: float) -> bool:
+        return any(low <= frequency_hz <= high for low, high in self.ranges_hz)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    frequencies_hz: NDArray[np.float64]
+    values: NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Link:
+    """How the device is to transmit. `frequency_hz` is the uplink carrier's centre."""
+
+    name: str
+    technology: Literal["lte", "nr", "operator"]
+    frequency_hz: float
+    max_power_dbm: float
+    band: int = 0
+    bandwidth_hz: float = 0.0
+    lowered_power_dbm: float | None = None  # None asks for maximum power (DUT-3)
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A request to the operator. `action` and `details` say for programs what `text` says."""
+
+    action: str
+    text: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+    kind: Literal["confirm", "yes_no", "value", "notice"] = "confirm"
+    can_skip: bool = False
+    can_repeat: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`text` is the value asked for (`yes` or `no` for a yes_no prompt), or the reason to skip."""
+
+    choice: Literal["go", "repeat", "skip", "stop"] = "go"
+    text: str = ""
+
+
+@dataclass
+class Context:
+    """What the bench lends to a driver. Each driver gets its own; `pool` is common to all."""
+
+    clock: Clock
+    name: str = "instrument"
+    ask: Callable[[Prompt], Answer] = lambda prompt: Answer("stop")
+    log: Callable[[str], None] = lambda line: None  # one line of traffic
+    pool: dict[str, Any] = field(default_factory=dict)
+
+    def shared(self, key: str, make: Callable[[], T]) -> T:
+        """One object per bench and key, such as a connection that two drivers use."""
+        if key not in self.pool:
+            self.pool[key] = make()
+        found: T = self.pool[key]
+        return found
+
+
+class Clock(ABC):
+    """All time comes from here, so that a simulated day takes no real time."""
+
+    role: ClassVar[str] = "clock"
+
+    @abstractmethod
+    def now_s(self) -> float:
+        """Seconds since 1970, UTC. It can jump."""
+
+    @abstractmethod
+    def monotonic_s(self) -> float:
+        """Seconds from any start. It never jumps."""
+
+    @abstractmethod
+    def sleep(self, duration_s: float) -> None: ...
+
+
+class Operator(ABC):
+    """The person at the bench."""
+
+    role: ClassVar[str] = "operator"
+
+    @abstractmethod
+    def ask(self, prompt: Prompt) -> Answer:
+        """Wait for the answer. A `notice` is shown, and returns at once."""
+
+
+class Instrument(ABC):
+    """Making one does no I/O. Every failure after that is an InstrumentError."""
+
+    role: ClassVar[str]
+
+    class Settings(Model):
+        """The driver's keys in the bench file."""
+
+    def __init__(self, settings: Any, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+
+    @abstractmethod
+    def connect(self) -> Identity:
+        """Open and identify, without moving or transmitting. It works again after `close`."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the connection. It never fails, and may be called at any time."""
+
+
+class Scanner(Instrument):
+    """Carries the probe."""
+
+    role = "scanner"
+    can_tilt: bool = False  # whether it honours a pose's axis and roll
+
+    @abstractmethod
+    def is_homed(self) -> bool:
+        """Whether the position is known and the scanner is ready to move."""
+
+    @abstractmethod
+    def home(self) -> None:
+        """Make the position known. If that takes motion, z goes up first."""
+
+    @abstractmethod
+    def pose(self) -> Pose: ...
+
+    @abstractmethod
+    def move_to(self, pose: Pose) -> None:
+        """Go in a straight line, and return only once the position read back agrees."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Halt any motion now. Harmless at rest."""
+
+    def limits_mm(self) -> tuple[Vector, Vector] | None:
+        """The lowest and highest corner of the machine's own travel, where it can tell."""
+        return None
+
+
+class FieldMeter(Instrument):
+    """A three-axis E-field probe with its read-out, in liquid or in air."""
+
+    role = "field_meter"
+
+    @property
+    @abstractmethod
+    def probe(self) -> Probe:
+        """Known from the settings alone, before connecting."""
+
+    @abstractmethod
+    def configure(self, frequency_hz: float, crest_factor: float = 1.0) -> None:
+        """Select the calibration. A frequency outside it is an InstrumentError."""
+
+    def zero(self) -> None:  # noqa: B027
+        """Take the offsets, with RF off. They outlive `close` and `connect`."""
+
+    @abstractmethod
+    def read(self) -> FieldReading:
+        """A fresh reading. Overload or no value is an InstrumentError."""
+
+
+class NetworkAnalyzer(Instrument):
+    """S11 for the dielectric probe, S21 for the vector field probe."""
+
+    role = "network_analyzer"
+
+    @abstractmethod
+    def sweep(
+        self, parameter: Literal["S11", "S21"], start_hz: float, stop_hz: float, points: int
+    ) -> Sweep:
+        """A fresh linear sweep, with the frequencies read back. One point has start = stop."""
+
+
+class BaseStation(Instrument):
+    """Makes the device transmit (DUT-2)."""
+
+    role = "base_station"
+    technologies: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def start(self, link: Link) -> float:
+        """Set up the call at the link's power, and return the carrier's real frequency in Hz."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End the call and switch the cell off, whatever state it was left in."""
+
+    @abstractmethod
+    def is_connected(self) -> bool: ...
+
+    @abstractmethod
+    def uplink_power_dbm(self) -> float | None:
+        """The device's power now, or None if this instrument cannot measure it at all."""
+
+
+class Thermometer(Instrument):
+    role = "thermometer"
+
+    @abstractmethod
+    def read_c(self) -> float: ...
+
+
+class SignalGenerator(Instrument):
+    role = "signal_generator"
+
+    @abstractmethod
+    def start(self, frequency_hz: float, level_dbm: float) -> None:
+        """An unmodulated carrier. Calling it again changes the frequency and level."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def is_on(self) -> bool: ...
+
+
+class PowerMeter(Instrument):
+    role = "power_meter"
+
+    @abstractmethod
+    def zero(self) -> None:
+        """With RF off."""
+
+    @abstractmethod
+    def read_w(self, frequency_hz: float) -> float:
+        """Average power at the sensor. Near the noise floor it can be zero or negative."""

@@ -1,0 +1,1 @@
+"""What a sequence, a bench and a run's record hold, as plain data."""

@@ -1,0 +1,1 @@
+"""HTML, PDF and spreadsheet reports, and the live page."""

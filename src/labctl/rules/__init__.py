@@ -1,0 +1,1 @@
+"""The regulations as pure functions and tables; each carries its rule id."""

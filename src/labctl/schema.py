@@ -1,0 +1,129 @@
+"""Building blocks for what users write in YAML: strict models and quantities with units.
+
+A field carries its unit in Python (`step_mm`) and not in the file (`step: 5 mm`). A model
+dumps to a form that validates again, which is how a run keeps its sequence and bench.
+"""
+
+import datetime
+import re
+from typing import Annotated, Any, Protocol, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WithJsonSchema,
+)
+from pydantic_core import core_schema
+
+from labctl import units
+
+_UNIT_SUFFIX = re.compile(
+    r"_(mm_per_s2?|w_per_kg|w_per_m2|v_per_m|a_per_m|hz|mm|dbm|db|percent|deg|ma|s|c|v)$"
+)
+
+
+class Model(BaseModel):
+    """Refuses unknown keys, and drops the unit from a field's name to give its key."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
+        serialize_by_alias=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+class Files(Protocol):
+    """The validation context: reads the files that a document names, relative to it."""
+
+    def yaml(self, name: str, model: type[BaseModel]) -> Any: ...
+
+    def binary(self, name: str) -> bytes: ...
+
+    def table(self, name: str, model: type[BaseModel]) -> list[Any]: ...
+
+
+class Quantity:
+    """Annotates a float that is written with a unit."""
+
+    def __init__(self, dimension: units.Dimension) -> None:
+        self.dimension = dimension
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        dimension = self.dimension
+        return core_schema.no_info_before_validator_function(
+            lambda value: units.parse(value, dimension),
+            handler(source),
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                lambda value: f"{value!r} {dimension.unit}"
+            ),
+        )
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"type": "string", "examples": [self.dimension.example]}
+
+
+Frequency = Annotated[float, Field(gt=0), Quantity(units.FREQUENCY)]
+Coordinate = Annotated[float, Quantity(units.LENGTH)]
+Distance = Annotated[float, Field(ge=0), Quantity(units.LENGTH)]
+Length = Annotated[float, Field(gt=0), Quantity(units.LENGTH)]
+Power = Annotated[float, Quantity(units.POWER)]
+Gain = Annotated[float, Quantity(units.GAIN)]
+Percent = Annotated[float, Quantity(units.PERCENT)]
+Duration = Annotated[float, Field(ge=0), Quantity(units.DURATION)]
+Temperature = Annotated[float, Quantity(units.TEMPERATURE)]
+Angle = Annotated[float, Quantity(units.ANGLE)]
+Speed = Annotated[float, Field(gt=0), Quantity(units.SPEED)]
+Acceleration = Annotated[float, Field(gt=0), Quantity(units.ACCELERATION)]
+Sar = Annotated[float, Field(ge=0), Quantity(units.SAR)]
+PowerDensity = Annotated[float, Field(ge=0), Quantity(units.POWER_DENSITY)]
+EField = Annotated[float, Field(ge=0), Quantity(units.E_FIELD)]
+Voltage = Annotated[float, Quantity(units.VOLTAGE)]
+Date = datetime.date
+Point = tuple[Coordinate, Coordinate, Coordinate]
+FrequencyRange = Annotated[
+    tuple[float, float],
+    BeforeValidator(lambda value: units.parse_range(value, units.FREQUENCY)),
+    PlainSerializer(lambda edges: f"{edges[0]!r}-{edges[1]!r} Hz"),
+    WithJsonSchema({"type": "string", "examples": ["1920-1980 MHz"]}),
+]
+
+T = TypeVar("T")
+OneOrMore = Annotated[
+    list[T],
+    Field(min_length=1),
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+]
+
+
+def files_of(info: ValidationInfo) -> Files:
+    if info.context is None:
+        raise ValueError("a file can be named only from another file. Give its content here.")
+    files: Files = info.context
+    return files
+
+
+def included(model: type[BaseModel]) -> BeforeValidator:
+    """Lets a field hold either the mapping itself or the name of a YAML file with it."""
+
+    def read(value: object, info: ValidationInfo) -> object:
+        return files_of(info).yaml(value, model) if isinstance(value, str) else value
+
+    return BeforeValidator(read, json_schema_input_type=model | str)
+
+
+def included_table(row: type[BaseModel]) -> BeforeValidator:
+    """Lets a field hold either a list of rows or the name of a CSV or xlsx file with them."""
+
+    def read(value: object, info: ValidationInfo) -> object:
+        return files_of(info).table(value, row) if isinstance(value, str) else value
+
+    return BeforeValidator(read, json_schema_input_type=list[row] | str)  # type: ignore[valid-type]

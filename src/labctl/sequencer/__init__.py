@@ -1,0 +1,1 @@
+"""Runs procedures: journal, resume, locks and safe stop."""

@@ -1,0 +1,1 @@
+"""The simulated bench as a pytest fixture, and the driver conformance suites."""

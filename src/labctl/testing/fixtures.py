@@ -1,0 +1,1 @@
+"""Fixtures that pytest loads by itself wherever labctl is installed."""
