@@ -1,1 +1,18 @@
 """The regulations as pure functions and tables; each carries its rule id."""
+
+from labctl.rules.combining import Exposure, total_exposure_ratios
+from labctl.rules.frequencies import measurement_frequencies_hz
+from labctl.rules.limits import exemption_ratio, is_exempt, limit
+from labctl.rules.liquid import Dielectric
+from labctl.rules.scan import scan_bounds
+
+__all__ = [
+    "Dielectric",
+    "Exposure",
+    "exemption_ratio",
+    "is_exempt",
+    "limit",
+    "measurement_frequencies_hz",
+    "scan_bounds",
+    "total_exposure_ratios",
+]

@@ -1,0 +1,39 @@
+"""Guards on the rules' arguments: a value that no rule covers is refused, never guessed at."""
+
+import math
+from collections.abc import Sequence
+
+from labctl.errors import InputError, did_you_mean
+from labctl.findings import Finding
+from labctl.rules.compare import within
+from labctl.units import format_frequency
+
+
+def require_frequency(frequency_hz: float, low_hz: float, high_hz: float, what: str) -> None:
+    if not within(frequency_hz, low_hz, high_hz):
+        raise InputError(
+            f"{format_frequency(frequency_hz)} is outside the range of {what}: "
+            f"{format_frequency(low_hz)} to {format_frequency(high_hz)}. "
+            "Check the frequency and its unit."
+        )
+
+
+def require_choice(word: str, choices: Sequence[str], what: str) -> None:
+    if word not in choices:
+        raise InputError(f"`{word}` is not {what}. {did_you_mean(str(word), choices)}")
+
+
+def require_magnitude(value: float, what: str) -> None:
+    """A negative term would hide the others in a sum, and NaN would hide in a maximum."""
+    if not (math.isfinite(value) and value >= 0):
+        raise InputError(f"{what} is {value:g}. Give a finite value of zero or more.")
+
+
+def require_positive(value: float, what: str) -> None:
+    if not (math.isfinite(value) and value > 0):
+        raise InputError(f"{what} is {value:g}. Give a finite value above zero.")
+
+
+def unless(met: bool, rule: str, message: str) -> list[Finding]:
+    """No finding if the condition is met, else an error."""
+    return [] if met else [Finding(rule, "error", message)]

@@ -1,0 +1,241 @@
+"""SCN and IPD: how finely and how far a scan must go, and when it needs more."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from math import isclose, log, tau
+
+from labctl.findings import Finding
+from labctl.rules.checks import require_frequency, require_positive, unless
+from labctl.rules.compare import above, at_least, at_most, below
+from labctl.rules.limits import Quantity
+from labctl.rules.liquid import (
+    Dielectric,
+    free_space_wavelength_mm,
+    penetration_depth_mm,
+    target,
+    wavelength_mm,
+)
+
+GRADING_RATIO = 1.5  # SCN-5
+REFERENCE_DEPTH_MM = 5.0  # SCN-8
+WITHIN_2_DB = 0.63  # SCN-10; a little under 10^-0.2, so that either wording is met
+REFINE_FROM_W_PER_KG = 0.1  # SCN-12
+SECOND_LAYER_SHARE = 0.3  # SCN-12
+APD_KG_PER_M2 = 20.0  # SCN-13: 8 g under 4 cm²
+IPD_STEP_PER_DISTANCE = 0.7  # IPD-1; the texts only say "finer in the near field"
+
+
+@dataclass(frozen=True)
+class ScanBounds:
+    """The rules' own bounds, with no margin. Steps are maxima and the cube's side a minimum."""
+
+    area_step_mm: float  # SCN-1
+    sensor_distance_mm: float  # SCN-2: the sensor stays strictly closer
+    position_tolerance_mm: float  # SCN-2: how well that distance is held
+    cube_step_mm: float  # SCN-3
+    depth_step_mm: float  # SCN-4
+    first_depth_step_mm: float  # SCN-5
+    cube_side_mm: float  # SCN-6
+    probe_angle_deg: float  # SCN-7: see allows_angle
+    tip_diameter_mm: float  # ENV-6
+    permittivity: float
+    conductivity_s_per_m: float
+    apd: bool
+
+    def allows_angle(self, angle_deg: float) -> bool:
+        """SCN-7: APD allows the bound itself, and SAR does not."""
+        return (at_most if self.apd else below)(abs(angle_deg), self.probe_angle_deg)
+
+
+def scan_bounds(
+    frequency_hz: float,
+    dielectric: Dielectric | None = None,
+    head: bool = False,
+    apd: bool | None = None,
+) -> ScanBounds:
+    """SCN-1 to SCN-7: the bounds in this liquid, or in the target liquid.
+
+    6 GHz itself is in both methods: `apd` picks one, and by default it is SAR.
+    """
+    if apd is None:
+        require_frequency(frequency_hz, 100e3, 10e9, "SAR and APD scans")
+        apd = above(frequency_hz, 6e9)
+    elif apd:
+        require_frequency(frequency_hz, 6e9, 10e9, "APD scans")
+    else:
+        require_frequency(frequency_hz, 100e3, 6e9, "SAR scans")
+    liquid = Dielectric(*(dielectric or target(frequency_hz)))
+    f = frequency_hz / 1e9
+    low = at_most(f, 3)
+    side_mm = 30.0 if low else 22.0
+    area_step_mm = 20.0 if low else 60 / f
+    return ScanBounds(
+        area_step_mm=min(area_step_mm, side_mm / 2) if head and not apd else area_step_mm,
+        sensor_distance_mm=5.0 if low else penetration_depth_mm(frequency_hz, liquid) * log(2) / 2,
+        position_tolerance_mm=1.0 if low else 0.5,
+        cube_step_mm=8.0 if low else 24 / f,
+        depth_step_mm=5.0 if low else 10 / (f - 1) if apd else 8 - f,
+        first_depth_step_mm=4.0 if low else 12 / f,
+        cube_side_mm=side_mm,
+        probe_angle_deg=(30.0 if low else 20.0) if head else 5.0,
+        tip_diameter_mm=8.0 if at_most(f, 2) else wavelength_mm(frequency_hz, liquid) / 3,
+        permittivity=liquid.permittivity,
+        conductivity_s_per_m=liquid.conductivity_s_per_m,
+        apd=apd,
+    )
+
+
+def area_findings(bounds: ScanBounds, step_mm: float, depth_mm: float) -> list[Finding]:
+    """SCN-1, SCN-2: what an area scan's step and depth break."""
+    return _step_findings("SCN-1", "area scan's step", step_mm, bounds.area_step_mm) + (
+        _distance_findings(bounds, depth_mm)
+    )
+
+
+def grid_findings(
+    bounds: ScanBounds, x_mm: Iterable[float], y_mm: Iterable[float], depth_mm: Iterable[float]
+) -> list[Finding]:
+    """SCN-2 to SCN-6: what a cube scan with these grid lines breaks."""
+    x, y, depths = (sorted({float(value) for value in axis}) for axis in (x_mm, y_mm, depth_mm))
+    if min(len(x), len(y), len(depths)) < 2:
+        return unless(False, "SCN-6", "The scan is not a volume. Scan in x, y and depth.")
+    lateral_mm = max(_steps(x) + _steps(y))
+    findings = _distance_findings(bounds, depths[0])
+    findings += _step_findings("SCN-3", "lateral step", lateral_mm, bounds.cube_step_mm)
+    findings += _depth_step_findings(bounds, _steps(depths))
+    sides_mm = (x[-1] - x[0], y[-1] - y[0], depths[-1] - depths[0])
+    if not at_least(min(sides_mm), bounds.cube_side_mm):
+        # The texts do not say whether depth counts from the surface or from the first layer.
+        from_surface = at_least(min(*sides_mm[:2], depths[-1]), bounds.cube_side_mm)
+        size = " x ".join(f"{side:.4g}" for side in sides_mm)
+        message = f"The scan spans {size} mm; each side must be {bounds.cube_side_mm:g} mm or more."
+        if from_surface:
+            message += " It is deep enough only when counted from the surface."
+        findings.append(Finding("SCN-6", "warning" if from_surface else "error", message))
+    return findings
+
+
+def reference_point_findings(
+    depth_mm: float, sar_w_per_kg: float, detection_limit_w_per_kg: float
+) -> list[Finding]:
+    """SCN-8: the reference point is close to the surface and reads above the detection limit."""
+    return unless(
+        at_most(depth_mm, REFERENCE_DEPTH_MM),
+        "SCN-8",
+        f"The reference point is {depth_mm:.4g} mm deep. Take it within {REFERENCE_DEPTH_MM:g} mm.",
+    ) + unless(
+        above(sar_w_per_kg, detection_limit_w_per_kg),
+        "SCN-8",
+        f"The reference point reads {sar_w_per_kg:.3g} W/kg, no more than the detection limit of "
+        f"{detection_limit_w_per_kg:.3g} W/kg. Check that the device transmits.",
+    )
+
+
+def needs_more_cubes(corrected_value: float, limit: float) -> bool:
+    """SCN-10: the first cube's result, with the corrections known so far, is within 2 dB."""
+    return not below(corrected_value, WITHIN_2_DB * limit)
+
+
+def is_secondary_peak(value: float, highest: float) -> bool:
+    """SCN-10: this local maximum of the area scan is within 2 dB of the highest."""
+    return not below(value, WITHIN_2_DB * highest)
+
+
+def needs_finer_depth(
+    first_layer_w_per_kg: float,
+    second_layer_w_per_kg: float,
+    share: float = SECOND_LAYER_SHARE,
+    from_w_per_kg: float = REFINE_FROM_W_PER_KG,
+) -> bool:
+    """SCN-12: at the peak, the second layer reads below 30 % of the first."""
+    strong = at_least(first_layer_w_per_kg, from_w_per_kg)
+    return strong and below(second_layer_w_per_kg, share * first_layer_w_per_kg)
+
+
+def needs_finer_lateral(
+    peak_w_per_kg: float,
+    lowest_neighbour_w_per_kg: float,
+    from_w_per_kg: float = REFINE_FROM_W_PER_KG,
+) -> bool:
+    """SCN-12: the peak falls by 3 dB within one lateral step."""
+    strong = at_least(peak_w_per_kg, from_w_per_kg)
+    return strong and at_most(lowest_neighbour_w_per_kg, peak_w_per_kg * 10**-0.3)
+
+
+def apd_w_per_m2(sar_8g_w_per_kg: float) -> float:
+    """SCN-13: APD over 4 cm² from the peak 8 g SAR."""
+    return APD_KG_PER_M2 * sar_8g_w_per_kg
+
+
+def ipd_quantity(frequency_hz: float) -> Quantity:
+    """IPD-3: the averaging square is 4 cm² up to 30 GHz, and 1 cm² above."""
+    require_frequency(frequency_hz, 6e9, 300e9, "incident power density (LIM-2, LIM-3)")
+    return "ipd_4cm2" if at_most(frequency_hz, 30e9) else "ipd_1cm2"
+
+
+def ipd_step_mm(frequency_hz: float, distance_mm: float) -> float:
+    """IPD-1: a step that resolves the field this far from the source, safely below λ/2."""
+    require_positive(distance_mm, "The distance from the source in mm")
+    return min(0.45 * free_space_wavelength_mm(frequency_hz), IPD_STEP_PER_DISTANCE * distance_mm)
+
+
+def ipd_step_findings(
+    frequency_hz: float, step_mm: float, distance_mm: float | None = None
+) -> list[Finding]:
+    """IPD-1: an error from λ/2 up, and a warning for a step too coarse for the near field."""
+    half_wave_mm = free_space_wavelength_mm(frequency_hz) / 2
+    if not below(step_mm, half_wave_mm):
+        message = f"The step is {step_mm:.4g} mm; it must be below λ/2, {half_wave_mm:.4g} mm."
+        return [Finding("IPD-1", "error", message)]
+    if distance_mm is not None and above(step_mm, IPD_STEP_PER_DISTANCE * distance_mm):
+        message = (
+            f"The step of {step_mm:.4g} mm is coarse for a plane {distance_mm:.4g} mm from the "
+            f"source. Use {IPD_STEP_PER_DISTANCE * distance_mm:.4g} mm or less."
+        )
+        return [Finding("IPD-1", "warning", message)]
+    return []
+
+
+def near_field_findings(frequency_hz: float, distance_mm: float) -> list[Finding]:
+    """IPD-5: says so when the surface is in the reactive near field, closer than λ/2π."""
+    reach_mm = free_space_wavelength_mm(frequency_hz) / tau
+    if not below(distance_mm, reach_mm):
+        return []
+    message = (
+        f"At {distance_mm:.4g} mm the surface is in the reactive near field (within "
+        f"{reach_mm:.3g} mm), where absorbed power density is the better measure."
+    )
+    return [Finding("IPD-5", "info", message)]
+
+
+def _steps(axis: list[float]) -> list[float]:
+    return [after - before for before, after in pairwise(axis)]
+
+
+def _step_findings(rule: str, name: str, step_mm: float, bound_mm: float) -> list[Finding]:
+    message = f"The {name} is {step_mm:.5g} mm; it must be {bound_mm:.5g} mm or less."
+    return unless(at_most(step_mm, bound_mm), rule, message)
+
+
+def _distance_findings(bounds: ScanBounds, depth_mm: float) -> list[Finding]:
+    return unless(
+        below(depth_mm, bounds.sensor_distance_mm),
+        "SCN-2",
+        f"The sensor is {depth_mm:.5g} mm from the surface; "
+        f"it must be closer than {bounds.sensor_distance_mm:.5g} mm.",
+    )
+
+
+def _depth_step_findings(bounds: ScanBounds, steps: list[float]) -> list[Finding]:
+    uniform = _step_findings("SCN-4", "depth step", max(steps), bounds.depth_step_mm)
+    growth = max((after / before for before, after in pairwise(steps)), default=1.0)
+    graded = _step_findings("SCN-5", "first depth step", steps[0], bounds.first_depth_step_mm)
+    graded += unless(
+        at_most(growth, GRADING_RATIO),
+        "SCN-5",
+        f"A depth step is {growth:.4g} times the one before; {GRADING_RATIO:g} is allowed.",
+    )
+    if not uniform or not graded:  # either rule is enough
+        return []
+    return uniform if isclose(min(steps), max(steps), rel_tol=0.02) else graded

@@ -1,0 +1,235 @@
+"""ENV: the site and the equipment. Each check gives no finding when its rule is met."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from itertools import combinations
+from typing import Literal, NamedTuple, get_args
+
+from labctl.findings import Finding
+from labctl.rules.checks import require_choice, require_positive, unless
+from labctl.rules.compare import above, at_least, at_most, below, within
+from labctl.rules.liquid import Dielectric, free_space_wavelength_mm
+from labctl.rules.scan import scan_bounds
+
+Method = Literal["body", "head", "apd", "ipd"]
+
+TEMPERATURE_RANGE_C = (18.0, 25.0)
+LIQUID_TEMPERATURE_CHANGE_C = 2.0
+SHELL_THICKNESS_MM = 2.0
+LIQUID_DEPTH_MM = 150.0
+REGISTRATION_SPACING_MM = 200.0
+# ENV-12, from common practice.
+SYSTEM_CHECK_PERCENT = 10.0
+IPD_SYSTEM_CHECK_DB = 0.66
+
+
+class NoiseLimit(NamedTuple):
+    value: float
+    unit: str
+    mass_g: int | None
+
+
+NOISE_LIMITS: dict[Method, NoiseLimit] = {
+    "body": NoiseLimit(0.012, "W/kg", 1),
+    "head": NoiseLimit(0.012, "W/kg", 10),
+    "apd": NoiseLimit(0.012, "W/kg", 8),
+    "ipd": NoiseLimit(0.4, "W/m2", None),
+}
+
+
+def temperature_findings(room_c: float, liquid_c: float | None = None) -> list[Finding]:
+    """ENV-1: the room, and the liquid where there is one, are at 18 to 25 °C."""
+    low, high = TEMPERATURE_RANGE_C
+    return [
+        Finding(
+            "ENV-1", "error", f"The {name} is at {value:g} °C. Bring it to {low:g}-{high:g} °C."
+        )
+        for name, value in (("room", room_c), ("liquid", liquid_c))
+        if value is not None and not within(value, low, high)
+    ]
+
+
+def temperature_change_findings(
+    before_c: float, after_c: float, effect_percent: float = 0.0
+) -> list[Finding]:
+    """ENV-2: the liquid's change, and its effect on SAR (body) or on its properties (others)."""
+    change_c = abs(after_c - before_c)
+    return unless(
+        at_most(change_c, LIQUID_TEMPERATURE_CHANGE_C),
+        "ENV-2",
+        f"The liquid's temperature changed by {change_c:.3g} °C; "
+        f"{LIQUID_TEMPERATURE_CHANGE_C:g} °C is allowed. Let it settle and measure again.",
+    ) + _at_most("ENV-2", "The temperature change's effect", abs(effect_percent), 5, "%")
+
+
+def noise_findings(method: Method, noise: float) -> list[Finding]:
+    """ENV-3: the reading with the device off, in the unit and mass of `NOISE_LIMITS`."""
+    _require_method(method)
+    bound = NOISE_LIMITS[method]
+    return _at_most("ENV-3", "The ambient noise", noise, bound.value, bound.unit)
+
+
+def reflection_findings(method: Method, effect: float, in_budget: bool = False) -> list[Finding]:
+    """ENV-4: the effect of reflections, in % (body), W/kg (head, APD) or dB (IPD)."""
+    _require_method(method)
+    bound, unit = {"body": (3, "%"), "ipd": (0.2, "dB")}.get(method, (0.012, "W/kg"))
+    met = (at_most if method == "apd" else below)(abs(effect), bound)
+    remedy = "Remove reflectors" + ("." if method == "ipd" else ", or add this to the budget.")
+    return unless(
+        met or (in_budget and method != "ipd"),
+        "ENV-4",
+        f"Reflections change the reading by {effect:g} {unit}, against {bound:g} {unit}. {remedy}",
+    )
+
+
+def probe_range_findings(
+    method: Method, lowest_w_per_kg: float, highest_w_per_kg: float = math.inf
+) -> list[Finding]:
+    """ENV-5: the probe detects 0.01 W/kg, and for head SAR and APD reads beyond 100 W/kg."""
+    _require_method(method)
+    if method == "ipd":
+        return []
+    return _at_most("ENV-5", "The probe's detection limit", lowest_w_per_kg, 0.01, "W/kg") + unless(
+        method == "body" or above(highest_w_per_kg, 100),
+        "ENV-5",
+        f"The probe reads up to {highest_w_per_kg:g} W/kg. Use one that reads beyond 100 W/kg.",
+    )
+
+
+def tip_findings(
+    frequency_hz: float, diameter_mm: float, dielectric: Dielectric | None = None
+) -> list[Finding]:
+    """ENV-6: the tip is at most 8 mm wide up to 2 GHz, then a third of a wavelength."""
+    bound_mm = scan_bounds(frequency_hz, dielectric).tip_diameter_mm
+    return _at_most("ENV-6", "The probe tip's diameter", diameter_mm, bound_mm, "mm")
+
+
+def scanner_findings(method: Method, accuracy_mm: float, resolution_mm: float) -> list[Finding]:
+    """ENV-7: the scanner's accuracy and resolution."""
+    _require_method(method)
+    findings = _at_most("ENV-7", "The scanner's position error", accuracy_mm, 0.2, "mm")
+    if method != "ipd":
+        findings += _at_most("ENV-7", "The scanner's resolution", resolution_mm, 1, "mm")
+    return findings
+
+
+def registration_findings(points_mm: Sequence[Sequence[float]]) -> list[Finding]:
+    """ENV-7: the head phantom is registered by at least three points 20 cm apart."""
+    return unless(
+        any(
+            all(at_least(math.dist(*pair), REGISTRATION_SPACING_MM) for pair in combinations(t, 2))
+            for t in combinations(points_mm, 3)
+        ),
+        "ENV-7",
+        f"No three reference points are {REGISTRATION_SPACING_MM:g} mm or more from each other. "
+        "Teach points that lie further apart.",
+    )
+
+
+def holder_findings(method: Method, permittivity: float, loss_tangent: float) -> list[Finding]:
+    """ENV-8: the device holder's material."""
+    _require_method(method)
+    bound = 1.2 if method == "ipd" else 5
+    findings = _at_most("ENV-8", "The holder's permittivity", permittivity, bound)
+    findings += _at_most("ENV-8", "The holder's loss tangent", loss_tangent, 0.05)
+    if method == "ipd" and above(loss_tangent, 0.005) and at_most(loss_tangent, 0.05):
+        message = (
+            f"The holder's loss tangent of {loss_tangent:g} meets the notice's 0.05, "
+            "but not the 0.005 that the test method prints."
+        )
+        findings.append(Finding("ENV-8", "warning", message))
+    return findings
+
+
+def shell_findings(
+    method: Method,
+    frequency_hz: float,
+    thickness_mm: float,
+    permittivity: float,
+    loss_tangent: float,
+    sag_mm: float = 0.0,
+) -> list[Finding]:
+    """ENV-9: the phantom's shell (a head's, away from the ear). IPD has only a virtual one."""
+    _require_method(method)
+    if method == "ipd":
+        return []
+    lowest = {"body": 3, "head": 2, "apd": 3}[method] if above(frequency_hz, 3e9) else 1
+    sag_bound_mm = {"body": 2, "apd": free_space_wavelength_mm(frequency_hz) / 100}.get(method)
+    findings = unless(
+        within(thickness_mm, SHELL_THICKNESS_MM - 0.2, SHELL_THICKNESS_MM + 0.2),
+        "ENV-9",
+        f"The shell is {thickness_mm:g} mm thick; it must be {SHELL_THICKNESS_MM:g} ± 0.2 mm.",
+    )
+    findings += unless(
+        within(permittivity, lowest, 5),
+        "ENV-9",
+        f"The shell's permittivity is {permittivity:g}; at this frequency it must be {lowest}-5.",
+    )
+    findings += _at_most("ENV-9", "The shell's loss tangent", loss_tangent, 0.05)
+    if sag_bound_mm is not None:
+        message = f"The shell sags by {sag_mm:g} mm; it must sag less than {sag_bound_mm:.3g} mm."
+        findings += unless(below(sag_mm, sag_bound_mm), "ENV-9", message)
+    return findings
+
+
+def liquid_depth_findings(
+    method: Method,
+    frequency_hz: float,
+    depth_mm: float,
+    effect_percent: float = math.inf,
+    in_budget: bool = False,
+) -> list[Finding]:
+    """ENV-10: 15 cm of liquid, or less where the lab has shown that it changes SAR little."""
+    _require_method(method)
+    excused = {
+        "body": within(frequency_hz, 3e9, 6e9) and at_most(abs(effect_percent), 1),
+        "head": below(abs(effect_percent), 3 if in_budget else 1),
+        "apd": False,
+        "ipd": True,
+    }[method]
+    return unless(
+        excused or at_least(depth_mm, LIQUID_DEPTH_MM),
+        "ENV-10",
+        f"The liquid is {depth_mm:g} mm deep. Fill it to {LIQUID_DEPTH_MM:g} mm or more.",
+    )
+
+
+def calibration_findings(instrument: str, due: date, today: date) -> list[Finding]:
+    """ENV-11: a calibration holds through its due date."""
+    message = f"The calibration of {instrument} ran out on {due.isoformat()}. Recalibrate it."
+    return unless(today <= due, "ENV-11", message)
+
+
+def system_check_findings(
+    method: Method,
+    measured: float,
+    power_w: float,
+    certified_per_w: float,
+    tolerance: float | None = None,
+) -> list[Finding]:
+    """ENV-12: the result at 1 W against the certificate; `tolerance` is in %, for IPD in dB."""
+    _require_method(method)
+    require_positive(power_w, "The power into the reference source in W")
+    require_positive(certified_per_w, "The reference source's certified value")
+    ratio = measured / power_w / certified_per_w
+    if method == "ipd":
+        off, usual, unit = 10 * math.log10(max(ratio, 1e-30)), IPD_SYSTEM_CHECK_DB, "dB"
+    else:
+        off, usual, unit = 100 * (ratio - 1), SYSTEM_CHECK_PERCENT, "%"
+    bound = usual if tolerance is None else tolerance
+    return unless(
+        at_most(abs(off), bound),
+        "ENV-12",
+        f"The system check is {off:+.3g} {unit} off the source's certificate; {bound:g} {unit} is "
+        "allowed. Check the probe, the liquid and the source's position and power.",
+    )
+
+
+def _require_method(method: Method) -> None:
+    require_choice(method, get_args(Method), "a method")
+
+
+def _at_most(rule: str, what: str, value: float, bound: float, unit: str = "") -> list[Finding]:
+    found, allowed = (f"{number:.4g} {unit}".strip() for number in (value, bound))
+    return unless(at_most(value, bound), rule, f"{what} is {found}; it must be {allowed} or less.")
