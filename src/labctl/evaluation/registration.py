@@ -29,10 +29,10 @@ class Registration:
         return cls(np.eye(3), np.array(offset_mm, dtype=float), 0.0)
 
     def to_scanner(self, points: ArrayLike) -> NDArray[np.float64]:
-        return self.direction_to_scanner(points) + self.offset_mm
+        return np.asarray(self.direction_to_scanner(points) + self.offset_mm)
 
     def to_phantom(self, points: ArrayLike) -> NDArray[np.float64]:
-        return (np.asarray(points, dtype=float) - self.offset_mm) @ self.rotation
+        return np.asarray((np.asarray(points, dtype=float) - self.offset_mm) @ self.rotation)
 
     def direction_to_scanner(self, vectors: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(vectors, dtype=float) @ self.rotation.T
