@@ -32,10 +32,10 @@ class Registration:
         return np.asarray(self.direction_to_scanner(points) + self.offset_mm)
 
     def to_phantom(self, points: ArrayLike) -> NDArray[np.float64]:
-        return np.asarray((np.asarray(points, dtype=float) - self.offset_mm) @ self.rotation)
+        return np.asarray(np.subtract(points, self.offset_mm) @ self.rotation, dtype=float)
 
     def direction_to_scanner(self, vectors: ArrayLike) -> NDArray[np.float64]:
-        return np.asarray(vectors, dtype=float) @ self.rotation.T
+        return np.asarray(np.asarray(vectors, dtype=float) @ self.rotation.T)
 
 
 def register(phantom_points_mm: ArrayLike, taught_points_mm: ArrayLike) -> Registration:
