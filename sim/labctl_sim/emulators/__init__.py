@@ -1,1 +1,59 @@
-"""Each instrument's own protocol on a loopback socket or a pty."""
+"""Instruments that speak their own wire protocols, on loopback sockets and ptys."""
+
+import importlib
+from typing import Any
+
+from labctl.errors import InputError, did_you_mean
+from labctl_sim.emulators.base import Emulator
+from labctl_sim.emulators.servers import Servers
+from labctl_sim.physics import Physics
+
+# A driver's entry-point name, and its emulator in this package.
+EMULATORS = {
+    "grbl": "grbl:GrblEmulator",
+    "universal-robots": "universal_robots:UniversalRobotsEmulator",
+    "rs-cmw500": "rs_cmw500:Cmw500Emulator",
+    "rs-cmx500": "rs_cmx500:Cmx500Emulator",
+    "anritsu-mt8820": "anritsu_mt8820:Mt8820Emulator",
+    "keysight-34970a-probe": "keysight_34970a:Keysight34970aEmulator",
+    "keysight-34970a-rtd": "keysight_34970a:Keysight34970aEmulator",
+    "ets-lindgren": "ets_lindgren:EtsLindgrenEmulator",
+    "lumiloop-lsprobe": "lumiloop:LsProbeEmulator",
+    "keysight-pna": "network_analyzers:PnaEmulator",
+    "keysight-ena": "network_analyzers:EnaEmulator",
+    "rs-znb": "network_analyzers:ZnbEmulator",
+    "fluke-1502a": "fluke_1502a:Fluke1502aEmulator",
+    "scpi-generator": "signal_generator:GeneratorEmulator",
+    "rs-nrp": "power_meters:NrpEmulator",
+    "keysight-power-meter": "power_meters:KeysightMeterEmulator",
+}
+
+
+class Emulators:
+    """The running emulators of one simulated bench."""
+
+    def __init__(self, physics: Physics, *, use_pty: bool = True) -> None:
+        self.physics = physics
+        self.by_slot: dict[str, Emulator] = {}
+        self._addresses: dict[Emulator, dict[str, Any]] = {}
+        self._servers = Servers(use_pty)
+
+    def start(self, slot: str, driver_name: str, settings: dict[str, Any]) -> dict[str, Any]:
+        """Start this driver's emulator, and return its settings with the emulator's address."""
+        if driver_name not in EMULATORS:
+            raise InputError(
+                f"{slot}: `{driver_name}` has no emulator. {did_you_mean(driver_name, EMULATORS)}"
+            )
+        module, name = EMULATORS[driver_name].split(":")
+        kind = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        for emulator in self._addresses:
+            if type(emulator) is kind and emulator.attach(slot, settings):
+                break
+        else:
+            emulator = kind(self.physics, slot, settings)
+            self._addresses[emulator] = emulator.serve(self._servers)
+        self.by_slot[slot] = emulator
+        return {**settings, **self._addresses[emulator]}
+
+    def close(self) -> None:
+        self._servers.close()
