@@ -9,6 +9,7 @@ import re
 from typing import Annotated, Any, Protocol, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -20,6 +21,7 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from labctl import units
+from labctl.dates import parse_date
 
 _UNIT_SUFFIX = re.compile(
     r"_(mm_per_s2?|w_per_kg|w_per_m2|v_per_m|a_per_m|hz|mm|dbm|db|percent|deg|ma|s|c|v)$"
@@ -62,6 +64,7 @@ class Quantity:
         return core_schema.no_info_before_validator_function(
             lambda value: units.parse(value, dimension),
             handler(source),
+            metadata={"unit": dimension.unit},
             serialization=core_schema.plain_serializer_function_ser_schema(
                 lambda value: f"{value!r} {dimension.unit}"
             ),
@@ -69,6 +72,19 @@ class Quantity:
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         return {"type": "string", "examples": [self.dimension.example]}
+
+
+def _not_blank(text: str) -> str:
+    if not units.normalise(text):
+        raise ValueError("the name is blank. Type one.")
+    return text
+
+
+def _band_edges(value: object) -> tuple[float, float]:
+    edges = units.parse_range(value, units.FREQUENCY)
+    if edges[0] <= 0:
+        raise ValueError(f"{units.shown(value)} must be above 0 Hz. Write it like `1920-1980 MHz`.")
+    return edges
 
 
 Frequency = Annotated[float, Field(gt=0), Quantity(units.FREQUENCY)]
@@ -87,11 +103,12 @@ Sar = Annotated[float, Field(ge=0), Quantity(units.SAR)]
 PowerDensity = Annotated[float, Field(ge=0), Quantity(units.POWER_DENSITY)]
 EField = Annotated[float, Field(ge=0), Quantity(units.E_FIELD)]
 Voltage = Annotated[float, Quantity(units.VOLTAGE)]
-Date = datetime.date
+Date = Annotated[datetime.date, BeforeValidator(parse_date)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_not_blank)]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 FrequencyRange = Annotated[
     tuple[float, float],
-    BeforeValidator(lambda value: units.parse_range(value, units.FREQUENCY)),
+    BeforeValidator(_band_edges),
     PlainSerializer(lambda edges: f"{edges[0]!r}-{edges[1]!r} Hz"),
     WithJsonSchema({"type": "string", "examples": ["1920-1980 MHz"]}),
 ]

@@ -9,7 +9,20 @@ from decimal import Decimal
 
 from labctl.errors import InputError, did_you_mean
 
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_QUANTITY = re.compile(
+    rf"([+-]?\.?[0-9](?:[0-9.,]|[ '’](?=[0-9]{{3}}))*{_EXPONENT})\s*((?:[^\W\d_]|[%°]).*)?"
+)
+# For each decimal mark, what may set off thousands.
+_GROUPS = {".": ", '’", ",": ". '’"}
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}([{groups}])[0-9]{{3}}(?:\1[0-9]{{3}})*(?![eE]))"
+        rf"(?:[{mark}][0-9]+|(?<=[0-9])\.(?![0-9]))?{_EXPONENT}"
+    )
+    for mark, groups in _GROUPS.items()
+}
+_MAX_DB = 1000  # Far beyond any real level, and still finite as a ratio.
 
 
 @dataclass(frozen=True)
@@ -52,45 +65,158 @@ CURRENT = Dimension("current", "mA", "20 mA", {"mA": 1, "A": 1000})
 VOLTAGE = Dimension("voltage", "V", "100 mV", {"V": 1, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6})
 
 
+# Other spellings of a unit, as `_unit_key` folds them.
+_SPELLINGS = {
+    "percent": "%",
+    "pct": "%",
+    "sec": "s",
+    "second": "s",
+    "seconds": "s",
+    "minute": "min",
+    "minutes": "min",
+    "hour": "h",
+    "hours": "h",
+    "day": "d",
+    "degree": "deg",
+    "degrees": "deg",
+    "秒": "s",
+    "分": "min",
+    "時間": "h",
+    "日": "d",
+    "度": "deg",
+}
+
+
 def normalise(text: str) -> str:
-    """Full-width forms and the various dashes as plain ASCII."""
-    return re.sub("[−‐‑‒–—]", "-", unicodedata.normalize("NFKC", text)).strip()
+    """Full-width forms and the various dashes as plain ASCII, without invisible marks."""
+    if not text.isascii():
+        # NFKC alone would turn 10³ into 103.
+        text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁺⁻])", "^", text).replace("º", "°")
+        text = re.sub("[−‐‑‒–—―]", "-", unicodedata.normalize("NFKC", text))
+        text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", text)
+    return text.strip()
+
+
+def shown(value: object) -> str:
+    """A user's value in a message: quoted, short, and on one line."""
+    text = " ".join(str(value).split())
+    return f"`{text}`" if len(text) <= 60 else f"`{text[:57]}...`"
+
+
+def split(text: str) -> tuple[str, str] | None:
+    """The number and the unit (or "") of `2,45 GHz`. None if the text has another form."""
+    match = _QUANTITY.fullmatch(normalise(text)) if len(text) < 200 else None
+    return (match[1], match[2] or "") if match else None
+
+
+def readings(number: str) -> dict[str, str]:
+    """What a number means, as Python spells it, by each decimal mark that it could be using."""
+    return {
+        mark: re.sub(f"[{groups}]", "", number).replace(",", ".")
+        for mark, groups in _GROUPS.items()
+        if _WRITTEN_WITH[mark].fullmatch(number)
+    }
+
+
+def plain_number(number: str, mark: str | None = None) -> str:
+    """`2,45` as `2.45`. `mark` is the decimal mark of the file, where that is known."""
+    meanings = readings(number)
+    if not meanings:
+        raise InputError(f"{shown(number)} is not a number. Write it like `1234.5`.")
+    if len(set(meanings.values())) == 1:
+        return next(iter(meanings.values()))
+    if mark is None and "." in number:
+        return number
+    if mark is None or (mark == "," and "." in number):
+        raise InputError(
+            f"{shown(number)} is ambiguous: the mark could set off decimals or thousands. "
+            "Leave out thousands separators, and write all decimals with a point."
+        )
+    return meanings[mark]
+
+
+def _unit_key(unit: str) -> str:
+    key = re.sub(r"[\s_^]|\*\*", "", unit.casefold())
+    return _SPELLINGS.get(key) or re.sub("-?per-?", "/", key)
+
+
+def find_unit(text: str, dimension: Dimension) -> str | None:
+    """The dimension's own spelling of `mhz`, `W/m^2` or `w_per_kg`, or None."""
+    if text in dimension.units:
+        return text
+    text = normalise(text)
+    for unit in dimension.units:
+        # `MW` and `mHz` are units in their own right, 10⁹ away from the one probably meant.
+        other_prefix = re.match("[mM][WVAH]", unit) and text == unit[0].swapcase() + unit[1:]
+        if _unit_key(text) == _unit_key(unit) and not other_prefix:
+            return unit
+    return None
+
+
+def unit_named(text: str, dimension: Dimension) -> str:
+    """As `find_unit`, but refuses what is not a unit of the dimension."""
+    unit = find_unit(text, dimension)
+    if unit is None:
+        hint = did_you_mean(text, dimension.units)
+        raise InputError(f"{shown(text)} is not a unit of {dimension.name}. {hint}")
+    return unit
+
+
+def convert(number: str, unit: str, dimension: Dimension) -> float:
+    """A plain number in `unit`, as a finite float in the dimension's own unit."""
+    scale = dimension.units[unit_named(unit, dimension)]
+    try:
+        # Decimal keeps `2.45 GHz` exact, so that rounding cannot move a value across a rule's edge.
+        if callable(scale):
+            value = scale(float(number))
+        else:
+            value = float(Decimal(number) * Decimal(str(scale)))
+    except ValueError:
+        raise InputError(
+            f"{shown(f'{number} {unit}')} has no value in {dimension.unit}. "
+            f"Give a {dimension.name} above zero."
+        ) from None
+    except ArithmeticError:
+        value = math.inf
+    if not math.isfinite(value) or (dimension.unit.startswith("dB") and abs(value) > _MAX_DB):
+        raise InputError(f"{shown(f'{number} {unit}')} is out of range. Check the number.")
+    return value
 
 
 def parse(value: object, dimension: Dimension) -> float:
     """`2450 MHz` as a float in the dimension's own unit. A bare number is refused."""
-    match = re.fullmatch(rf"({_NUMBER})\s*(\S*)", normalise(str(value)))
-    if not match:
-        raise InputError(
-            f"`{value}` is not a {dimension.name}. Write it like `{dimension.example}`."
-        )
-    number, unit = match.groups()
+    remedy = f"Write it like `{dimension.example}`."
+    if value is None or value == "":
+        raise InputError(f"the {dimension.name} is empty. {remedy}")
+    parts = split(str(value))
+    if not parts:
+        article = "an" if dimension.name[0] in "aeiou" else "a"
+        raise InputError(f"{shown(value)} is not {article} {dimension.name}. {remedy}")
+    number, unit = parts
     if not unit:
-        raise InputError(f"`{value}` has no unit. Write it like `{dimension.example}`.")
-    if unit not in dimension.units:
-        hint = did_you_mean(unit, dimension.units)
-        raise InputError(f"`{unit}` is not a unit of {dimension.name}. {hint}")
-    scale = dimension.units[unit]
-    # Decimal keeps `2.45 GHz` exact, so that rounding cannot move a value across a rule's edge.
-    return scale(float(number)) if callable(scale) else float(Decimal(number) * Decimal(str(scale)))
+        raise InputError(f"{shown(value)} has no unit. {remedy}")
+    return convert(plain_number(number), unit, dimension)
 
 
 def parse_range(value: object, dimension: Dimension) -> tuple[float, float]:
     """`1920-1980 MHz` as (low, high). A single value is a range with no width."""
-    text = normalise(str(value))
-    match = re.fullmatch(
-        rf"({_NUMBER})\s*([^\s\d~〜-]*?)\s*(?:-|~|〜|to)\s*({_NUMBER})\s*(\S*)", text
-    )
-    if not match:
-        single = parse(value, dimension)
-        return single, single
-    low, low_unit, high, unit = match.groups()
-    edges = (
-        parse(f"{low} {low_unit or unit}".strip(), dimension),
-        parse(f"{high} {unit}", dimension),
-    )
+    if isinstance(value, list | tuple) and len(value) == 2:
+        low, high = value
+    else:
+        text = normalise(str(value))
+        # The dash of a sign or an exponent parts nothing.
+        parts = re.split(r"(?<=[^eE])-|[~〜ー]|(?<![a-z])to(?![a-z])|から|\.\.+", text, maxsplit=1)
+        low, high = (parts[0], parts[1]) if len(parts) == 2 else (value, value)
+    first, last = split(str(low)), split(str(high))
+    if not (first and last and last[1]):
+        what = "has no unit" if first and last else f"is not a {dimension.name} or a range"
+        raise InputError(
+            f"{shown(value)} {what}. Write it like `{dimension.example}`, "
+            "or two numbers with `-` between them and the unit at the end."
+        )
+    edges = parse(f"{first[0]} {first[1] or last[1]}", dimension), parse(high, dimension)
     if edges[0] > edges[1]:
-        raise InputError(f"`{value}` runs backwards. Write the lower edge first.")
+        raise InputError(f"{shown(value)} runs backwards. Write the lower edge first.")
     return edges
 
 

@@ -1,0 +1,14 @@
+"""The stated limits on input files. Each is far above real use, and checked before it costs."""
+
+MEGABYTE = 1_000_000
+
+FILE_BYTES = 256 * MEGABYTE
+XLSX_UNPACKED_BYTES = 512 * MEGABYTE
+TABLE_ROWS = 4_000_000
+LINE_CHARACTERS = 100_000
+
+YAML_BYTES = 1 * MEGABYTE
+YAML_DEPTH = 40
+YAML_ALIASES = 1000
+YAML_VALUES = 200_000  # Counted with every alias written out.
+INCLUDE_DEPTH = 8

@@ -1,0 +1,213 @@
+"""pydantic's errors as a technician needs them: one for each slip, with its cause and remedy."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import SchemaValidator, core_schema
+
+from labctl.errors import did_you_mean
+from labctl.units import normalise, shown
+
+Keys = tuple[str | int, ...]
+
+_SHAPES = {
+    ("model", "model_attributes", "dict", "mapping", "dataclass"): (
+        "a group of keys",
+        "Write `key: value` lines, indented below it.",
+    ),
+    ("list", "tuple", "set", "frozen_set"): ("a list", "Write it like `[a, b]`."),
+    ("string", "path"): ("text", "Put the text in quotes."),
+    ("int", "int_from"): ("a whole number", "Write it like `3`, with no unit."),
+    ("float", "finite", "decimal"): ("a number", "Write it like `1.5`, with no unit."),
+    ("bool",): ("yes or no", "Write `yes` or `no`."),
+}
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
+
+
+@dataclass
+class Problem:
+    kind: str
+    value: Any
+    context: Mapping[str, Any]
+    pydantic_message: str
+    keys: Keys = ()
+    branches: tuple[tuple[Keys, str], ...] = ()
+    """The unions on the way: where each stands, and which of its types was tried."""
+    known_keys: Sequence[str] = ()
+    """The keys of the innermost model."""
+    unit: str = ""
+
+    @property
+    def choices(self) -> list[str]:
+        listed = str(self.context.get("expected") or self.context.get("expected_tags") or "")
+        return [text or number for text, number in re.findall(r"'([^']*)'|(-?[\d.]+)", listed)]
+
+    @property
+    def meant_key(self) -> str | None:
+        return _nearest(str(self.keys[-1]), self.known_keys)
+
+    def message(self) -> str:
+        named = [key for key in self.keys if isinstance(key, str)]
+        key = shown(named[-1]) if named else "the content"
+        if self.keys and isinstance(self.keys[-1], int) and self.kind != "missing":
+            key = f"item {self.keys[-1] + 1} of {key}"
+        kind, context = self.kind, self.context
+        if kind in ("value_error", "assertion_error") and "error" in context:
+            return str(context["error"])
+        if kind in ("extra_forbidden", "unexpected_keyword_argument"):
+            hint = did_you_mean(normalise(str(self.keys[-1])), self.known_keys)
+            return f"{key} is not a key here. {hint if self.known_keys else 'Remove it.'}"
+        if kind == "missing" and self.keys and isinstance(self.keys[-1], int):
+            return f"{key} has too few items. Add the missing ones."
+        if kind == "missing":
+            within = f" from {shown(named[-2])}" if len(named) > 1 else ""
+            return f"{key} is missing{within}. Add it."
+        if kind == "union_tag_not_found":
+            return f"{key} does not say which kind it is. Add `{context['discriminator'][1:-1]}`."
+        if self.value is None or (self.value == "" and kind == "string_too_short"):
+            return f"{key} is empty. Give it a value, or remove it."
+        if kind in ("literal_error", "enum", "union_tag_invalid"):
+            word = context.get("tag", self.value)
+            hint = did_you_mean(normalise(str(word)), self.choices)
+            return f"{_described(word)} is not a choice for {key}. {hint}"
+        if kind in _BOUNDS:
+            bound = next(iter(context.values()))
+            bound = f"{bound:g} {self.unit}".strip() if isinstance(bound, float | int) else bound
+            return f"{key} must be {_BOUNDS[kind]} {bound}. Change {shown(self.value)}."
+        things = "characters" if kind.startswith("string") else "items"
+        if kind.endswith("too_short"):
+            return f"{key} has too few {things}. Give at least {context['min_length']}."
+        if kind.endswith("too_long"):
+            return f"{key} has too many {things}. Give at most {context['max_length']}."
+        if kind == "string_pattern_mismatch":
+            return f"{shown(self.value)} does not fit {key}. Use the form `{context['pattern']}`."
+        for kinds, (shape, remedy) in _SHAPES.items():
+            if kind.rpartition("_")[0] in kinds:
+                return f"{key} must be {shape}, not {_described(self.value)}. {remedy}"
+        return f"{key} cannot be {_described(self.value)}: {self.pydantic_message}. Correct it."
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
+    """The errors that are causes, without those that only follow from them."""
+    problems = []
+    for detail in error.errors(include_url=False):
+        problem = Problem(detail["type"], detail["input"], detail.get("ctx", {}), detail["msg"])
+        _trace(problem, model.__pydantic_core_schema__, list(detail["loc"]))
+        problems.append(problem)
+    problems = _likeliest_branches(problems, 0)
+    misspelt = {(*p.keys[:-1], p.meant_key) for p in problems if p.kind == "extra_forbidden"}
+    parents = {p.keys[:-1] for p in problems if p.keys}
+    return [
+        p
+        for p in problems
+        if not (p.kind == "missing" and p.keys in misspelt)
+        and not (p.kind == "too_short" and p.keys in parents)
+    ]
+
+
+def _described(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "a group of keys"
+    return "a list" if isinstance(value, list | tuple) else shown(value)
+
+
+def _nearest(word: str, choices: Sequence[str]) -> str | None:
+    by_folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(normalise(word).casefold(), by_folded, n=1)
+    return by_folded[near[0]] if near else None
+
+
+def _field_keys(name: str, field: Mapping[str, Any]) -> list[str]:
+    alias = field.get("validation_alias") or name
+    if isinstance(alias, str):
+        return [alias]
+    return [path[0] for path in alias] if isinstance(alias[0], list) else [alias[0]]
+
+
+def _trace(problem: Problem, schema: Any, steps: list[str | int]) -> None:
+    """Follows an error's path through the schema, to tell keys from the labels of unions."""
+    definitions = {each["ref"]: each for each in schema.get("definitions", ())}
+    while schema:
+        kind = schema["type"]
+        problem.unit = schema.get("metadata", {}).get("unit", problem.unit)
+        inner = schema.get("schema") or schema.get("lax_schema") or schema.get("python_schema")
+        if kind == "definition-ref":
+            schema = definitions.get(schema["schema_ref"])
+        elif inner:
+            schema = inner
+        elif not steps:
+            break
+        elif kind == "tagged-union":
+            schema = schema["choices"].get(steps.pop(0))
+        elif kind == "union":
+            label = str(steps.pop(0))
+            problem.branches += ((problem.keys, label),)
+            schema = _branch(schema["choices"], label, list(definitions.values()))
+        else:
+            key = steps.pop(0)
+            problem.keys += (key,)
+            schema = _part(problem, schema, key, steps)
+    problem.keys += tuple(steps)
+
+
+def _part(problem: Problem, schema: Any, key: str | int, steps: list[str | int]) -> Any:
+    if isinstance(fields := schema.get("fields"), dict):
+        keys = {name: _field_keys(name, field) for name, field in fields.items()}
+        problem.known_keys = [aliases[0] for aliases in keys.values()]
+        return next((fields[name] for name in fields if key in keys[name]), None)
+    if steps[:1] == ["[key]"]:
+        steps.pop(0)
+        return schema.get("keys_schema")
+    items = schema.get("values_schema") or schema.get("items_schema")
+    if isinstance(items, list) and items:
+        return items[min(int(key), len(items) - 1)]
+    return items
+
+
+def _branch(choices: Sequence[Any], label: str, definitions: list[Any]) -> Any:
+    for choice in choices:
+        schema, tag = choice if isinstance(choice, tuple) else (choice, None)
+        if label == (
+            tag or SchemaValidator(core_schema.definitions_schema(schema, definitions)).title
+        ):
+            return schema
+    return None
+
+
+def _likeliest_branches(problems: list[Problem], level: int) -> list[Problem]:
+    """Of each union, keeps the errors of the type that the user came nearest to."""
+    kept = [problem for problem in problems if len(problem.branches) <= level]
+    unions: dict[Keys, dict[str, list[Problem]]] = {}
+    for problem in problems:
+        if len(problem.branches) > level:
+            keys, label = problem.branches[level]
+            unions.setdefault(keys, {}).setdefault(label, []).append(problem)
+    for keys, branches in unions.items():
+        tried = [_likeliest_branches(branch, level + 1) for branch in branches.values()]
+        kept += min(tried, key=lambda branch: sum(_distance(p, keys) for p in branch))
+    return kept
+
+
+def _distance(problem: Problem, union: Keys) -> float:
+    at_union = problem.keys == union
+    if problem.kind in ("literal_error", "enum"):
+        if isinstance(problem.value, str) and _nearest(problem.value, problem.choices):
+            return 0.5
+        return (500 if isinstance(problem.value, str) else 2000) if at_union else 5
+    if at_union and problem.kind.endswith("_type"):
+        return 1000
+    if at_union and isinstance(problem.value, Mapping | list) and problem.kind == "value_error":
+        # A quantity that was handed a group of keys, unless it is a model's own check.
+        return 1000 if problem.unit else 0.5
+    if problem.kind == "extra_forbidden":
+        return 1 if problem.meant_key else 3
+    return 1

@@ -1,0 +1,265 @@
+"""The low level of the table reader: a CSV, TSV, spaced or xlsx file as rows of text cells."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache, cached_property, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from labctl import units
+from labctl.errors import InputError
+from labctl.files import limits
+from labctl.files.text import decode, read_bytes
+
+HEAD_ROWS = 300
+"""Headings and the separator are looked for in this many rows."""
+NO_VALUE = "#FORMULA!"
+"""Stands in a workbook's cell for a formula that was saved without its result."""
+SPACES = " "
+
+_MARK_ROWS = 2000
+_END = "\x00"  # Never in a text file.
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(("#", "!", "%", "//", "＃"))
+
+
+@dataclass
+class Sheet:
+    """`rows()` gives the rows that are not empty, titles and comments too, with trimmed cells."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    separator: str | None = None  # None in a workbook.
+
+    def place(self, line: int) -> str:
+        return f"{self.name}:{line}"
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return list(islice(self.rows(), HEAD_ROWS))
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        """The mark that the file's own numbers prove, which settles what `1,234` means."""
+        marks: set[str] = set()
+        for row in islice(self.rows(), _MARK_ROWS if self.separator else 0):
+            for cell in () if row.is_comment else row.cells:
+                if parts := units.split(cell):
+                    meanings = units.readings(parts[0])
+                    marks.update(meanings if len(meanings) == 1 else ())
+        # Only a spreadsheet's quoted "1,234" is taken for thousands; a typed one may be a slip.
+        if marks == {","} or (marks == {"."} and self.separator == ","):
+            return marks.pop()
+        return None
+
+    def number(
+        self, cell: str, line: int, dimension: units.Dimension | None = None, unit: str = ""
+    ) -> float:
+        """A cell as a finite number. With a dimension, `unit` is that of a bare number."""
+        try:
+            return self._number(cell, dimension, unit)
+        except InputError as error:
+            raise InputError(f"{self.place(line)}: {error}") from None
+
+    def _number(self, cell: str, dimension: units.Dimension | None, unit: str) -> float:
+        parts = units.split(cell)
+        if not parts or (parts[1] and not dimension):
+            raise InputError(not_a_number(cell))
+        number = units.plain_number(parts[0], self.decimal_mark)
+        if dimension is None:
+            if not math.isfinite(float(number)):
+                raise InputError(f"{units.shown(cell)} is out of range. Check the number.")
+            return float(number)
+        if not (parts[1] or unit):
+            raise InputError(
+                f"{units.shown(cell)} has no unit, and its heading has none. "
+                f"Add the unit to the heading, like `({dimension.unit})`."
+            )
+        return units.convert(number, parts[1] or unit, dimension)
+
+
+def not_a_number(cell: str) -> str:
+    if cell == NO_VALUE:
+        return "a formula has no saved value. Open the workbook in Excel, and save it again."
+    if not cell:
+        return "a cell is empty. Fill in its value."
+    return f"{units.shown(cell)} is not a number. Put the value in its place."
+
+
+def read_sheet(path: Path | str) -> Sheet:
+    """The one table of a file whose headings are not known, such as an analyzer's export."""
+    sheets = read_sheets(path)
+    if sheets[0].separator:
+        return max(sheets, key=_count_numbers)
+    return only_sheet([sheet for sheet in sheets if _count_numbers(sheet)] or sheets[:1])
+
+
+def only_sheet(sheets: list[Sheet]) -> Sheet:
+    if len(sheets) > 1:
+        raise InputError(
+            f"{sheets[0].name}: several sheets hold such a table (also {sheets[1].name}). "
+            "Save the right one as a file of its own."
+        )
+    return sheets[0]
+
+
+def read_sheets(path: Path | str) -> list[Sheet]:
+    """Each sheet of a workbook, or a text file as each possible separator would split it."""
+    name, data = str(path), read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{name}: this is an old xls workbook, or one with a password. "
+            "Save it as xlsx or CSV, with no password."
+        )
+    sheets = _workbook(data, name) if data.startswith(b"PK\x03\x04") else _text(data, name)
+    if not sheets:
+        raise InputError(f"{name}: the file is empty. Check that it was saved in full.")
+    return sheets
+
+
+def _count_numbers(sheet: Sheet) -> int:
+    try:
+        split_rows = [row for row in sheet.head if len(row.cells) > 1 and not row.is_comment]
+    except InputError:
+        return 0
+    found = (units.split(cell) for row in split_rows for cell in row.cells)
+    return sum(1 for parts in found if parts and not parts[1] and units.readings(parts[0]))
+
+
+def _too_many_rows(name: str) -> InputError:
+    return InputError(
+        f"{name}: the table is longer than the limit of {limits.TABLE_ROWS:,} rows. Split it."
+    )
+
+
+def _text(data: bytes, name: str) -> list[Sheet]:
+    text = decode(data, name)
+    if text.count("\n") > limits.TABLE_ROWS:
+        raise _too_many_rows(name)
+    if not text or text.isspace():
+        return []
+    separators = [*(mark for mark in "\t;" if mark in text), SPACES, ","]
+    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        text, separators = text[declared.end() :], [declared[1]]
+    elif "|" in text:
+        separators.append("|")
+    return [Sheet(name, partial(_text_rows, text, name, mark), mark) for mark in separators]
+
+
+def _lines(text: str, name: str) -> Iterator[str]:
+    for number, found in enumerate(re.finditer(r".*\n|.+", text), 1):
+        if found.end() - found.start() > limits.LINE_CHARACTERS:
+            raise InputError(
+                f"{name}:{number}: the line is longer than the limit of "
+                f"{limits.LINE_CHARACTERS:,} characters. Put each row on a line of its own."
+            )
+        yield found[0]
+
+
+def _text_rows(text: str, name: str, separator: str) -> Iterator[Row]:
+    lines = _lines(text, name)
+    if separator == SPACES:
+        for line, content in enumerate(lines, 1):
+            # Quoted text is one cell, and a unit in brackets stays with its heading.
+            cells = re.findall(r'"[^"]*"|\S+(?:\s[(\[][^()\[\]]*[)\]])?', content)
+            if cells:
+                yield Row(line, [cell.strip('"') for cell in cells])
+        return
+    if separator == ",":
+        lines = (line if "," in line else line.replace("，", ",") for line in lines)
+    reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        pass  # An open quote has run on past the longest cell that csv allows.
+    raise InputError(f'{name}:{line}: a quotation mark (") is never closed. Close or remove it.')
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(
+        f"{name}: this is not an xlsx workbook, or it is damaged. Save it again as xlsx or CSV."
+    )
+
+
+def _workbook(data: bytes, name: str) -> list[Sheet]:
+    import openpyxl
+
+    @cache
+    def book(values: bool) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # About styles, which are not used.
+            return openpyxl.load_workbook(
+                io.BytesIO(data), read_only=True, data_only=values, keep_links=False
+            )
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        too_large = unpacked > limits.XLSX_UNPACKED_BYTES
+        titles = [] if too_large else [sheet.title for sheet in book(True).worksheets]
+    except Exception:  # openpyxl lets the errors of zip, zlib and XML through as they are.
+        raise _damaged(name) from None
+    if too_large:
+        raise InputError(
+            f"{name}: the workbook unpacks to more than the limit of "
+            f"{limits.XLSX_UNPACKED_BYTES // limits.MEGABYTE} MB. Save the table as CSV."
+        )
+    names = [f"{name}[{title}]" if len(titles) > 1 else name for title in titles]
+    return [
+        Sheet(label, partial(_workbook_rows, book, title, label))
+        for title, label in zip(titles, names, strict=True)
+    ]
+
+
+def _workbook_rows(book: Callable[[bool], Any], title: str, name: str) -> Iterator[Row]:
+    def cell_rows(values: bool) -> Iterator[Any]:
+        sheet = book(values)[title]
+        sheet.reset_dimensions()  # Some programs state a size that would cut the table short.
+        return islice(sheet.iter_rows(), limits.TABLE_ROWS + 1)
+
+    @cache
+    def formulas() -> set[str]:
+        return {
+            cell.coordinate for row in cell_rows(False) for cell in row if cell.data_type == "f"
+        }
+
+    def text(cell: Any) -> str:
+        if cell.value is None:
+            stored = cell.data_type == "n" and hasattr(cell, "coordinate")
+            return NO_VALUE if stored and cell.coordinate in formulas() else ""
+        if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+            return f"{Decimal(str(cell.value)).scaleb(2):f} %"  # Excel keeps 5 % as 0.05.
+        return str(cell.value).strip()
+
+    line = 0
+    try:
+        for line, row in enumerate(cell_rows(True), 1):
+            cells = [text(cell) for cell in row]
+            if any(cells):
+                yield Row(line, cells)
+    except Exception:
+        raise _damaged(name) from None
+    if line > limits.TABLE_ROWS:
+        raise _too_many_rows(name)

@@ -1,0 +1,217 @@
+"""YAML text as plain data, with the line of every key and item.
+
+The data is built from the parser's events, so no tag can run code, and the limits hold before
+anything large exists.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from labctl.errors import InputError
+from labctl.files import limits
+from labctl.units import shown
+
+_WORDS = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+}
+_CORE_TAG = "tag:yaml.org,2002:"
+_HARMLESS_TAGS = {_CORE_TAG + tag for tag in ("str", "int", "float", "bool", "null", "map", "seq")}
+# Slips that break the structure, each as a pattern in one line, with its message.
+_SLIPS = (
+    (r"^ *\t\s*[^\s#]", "a tab indents this line. Indent with spaces."),
+    (
+        r"^[ -]*[\u3000\xa0]\s*[^\s#]|^[^#:]*:[\u3000\xa0]",
+        "a full-width or no-break space stands in the layout. Type ordinary spaces.",
+    ),
+    (r"^[^#:]*：", "a full-width colon (：) follows the key. Type `:` and a space."),
+    (r"^[^#]*[\[{][^#]*[，、：]", "a full-width comma or colon is in the list. Type `,` or `:`."),
+    (r"^[ -]*\w+:[^\s/\\:]", "no space follows the colon. Add one."),
+    (r"^[^#]*\t", "a tab stands in this line. Use spaces."),
+    (r'^[^#]*"[^"]*\\', "a backslash stands in double quotes. Use single quotes, or `/`."),
+)
+
+
+@dataclass
+class Node:
+    value: Any
+    line: int
+    children: dict[str | int, "Node"] = field(default_factory=dict)
+    size: int = 1
+    depth: int = 1
+
+
+def slip_behind(refused: str, wrong_shape: bool) -> str | None:
+    """The message for a slip that made several keys or items into one refused text."""
+    if refused[:1] in "[{":
+        return None
+    if "：" in refused or (wrong_shape and re.match(r"\w+:\S", refused)):
+        return _slip_in(refused) or _SLIPS[2][1]
+    if re.search(r"\D[，、]|[，、]\D", refused):
+        return "a full-width comma parts the items. Type `,`."
+    return None
+
+
+def _slip_in(line: str) -> str | None:
+    """The message for a typing slip that the eye does not see, if the line has one."""
+    return next((message for slip, message in _SLIPS if re.search(slip, line[:500])), None)
+
+
+def parse(text: str, name: str) -> Node:
+    builder = _Builder(name)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            root = builder.document(YAML(typ="safe", pure=True).parse(text))
+    except InputError:
+        raise
+    # The parser asserts on an unknown %YAML version, and overflows on a wrong escape.
+    except (YAMLError, AssertionError, ValueError, OverflowError) as error:
+        raise InputError(_syntax_message(error, text, name)) from None
+    if builder.problems:
+        raise InputError("\n".join(builder.problems))
+    return root
+
+
+def _syntax_message(error: Exception, text: str, name: str) -> str:
+    lines = text.split("\n")
+    marks = [getattr(error, mark, None) for mark in ("problem_mark", "context_mark")]
+    numbers = [mark.line + 1 for mark in marks if mark]
+    numbers = numbers or [text.count("\n", 0, getattr(error, "position", 0)) + 1]
+    # The parser often stumbles one line after the slip.
+    for number in (*numbers, numbers[0] - 1):
+        if 0 < number <= len(lines) and (slip := _slip_in(lines[number - 1])):
+            return f"{name}:{number}: {slip}"
+    context = getattr(error, "context", None) or ""
+    if "flow" in context or "quoted" in context:
+        return (
+            f"{name}:{numbers[-1]}: a bracket or quote that opens here is not closed, or a comma "
+            "is missing. Close it, and put text that holds `,` or `:` in quotes."
+        )
+    if "simple key" in context:
+        return f"{name}:{numbers[-1]}: the line has no colon. Write it as `key: value`."
+    return (
+        f"{name}:{numbers[0]}: this line is not valid YAML. Line it up with its neighbours, and "
+        "put text that holds `: ` or starts with a symbol in quotes."
+    )
+
+
+def _scalar(text: str) -> object:
+    """A number only if it prints as it was typed: a name such as 2.40 or 007 stays text."""
+    if text in _WORDS:
+        return _WORDS[text]
+    if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", text):
+        number = float(text) if "." in text else int(text)
+        if str(number) == text:
+            return number
+    return text
+
+
+class _Builder:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.problems: list[str] = []
+        self.anchors: dict[str, Node] = {}
+        self.aliases = 0
+
+    def refusal(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self.name}:{event.start_mark.line + 1}: {message}")
+
+    def document(self, stream: Iterator[Any]) -> Node:
+        root = Node(None, 1)
+        for event in stream:
+            if isinstance(event, events.NodeEvent):
+                node = self.node(event, stream, 1)
+                if root.value is None:
+                    root = node
+                elif node.value is not None:
+                    raise self.refusal(event, "a second document starts here. Remove the `---`.")
+        return root
+
+    def node(self, event: Any, stream: Iterator[Any], depth: int) -> Node:
+        if isinstance(event, events.AliasEvent):
+            node = self.alias(event)
+        elif event.tag and event.tag not in _HARMLESS_TAGS:
+            tag = shown(event.tag.replace(_CORE_TAG, "!!"))
+            raise self.refusal(event, f"the tag {tag} is not read. Remove it, or quote the text.")
+        elif isinstance(event, events.ScalarEvent):
+            is_text = event.style or event.tag == _CORE_TAG + "str"
+            text = event.value if is_text else event.value.strip()
+            if re.search("[\ud800-\udfff]", text):
+                text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            node = Node(text if is_text else _scalar(text), event.start_mark.line + 1)
+        elif depth > limits.YAML_DEPTH:
+            node = Node(None, 0)
+        else:
+            node = self.collection(event, stream, depth)
+        if depth + node.depth - 1 > limits.YAML_DEPTH:
+            raise self.refusal(
+                event, f"nesting is deeper than the limit of {limits.YAML_DEPTH}. Flatten it."
+            )
+        if event.anchor and not isinstance(event, events.AliasEvent):
+            self.anchors[event.anchor] = node
+        return node
+
+    def alias(self, event: Any) -> Node:
+        self.aliases += 1
+        if self.aliases > limits.YAML_ALIASES:
+            raise self.refusal(
+                event, f"there are more aliases than the limit of {limits.YAML_ALIASES}. Use fewer."
+            )
+        if event.anchor not in self.anchors:
+            raise self.refusal(
+                event,
+                f"{shown('*' + event.anchor)} refers to no finished anchor (&) above it. "
+                "If it is text, put it in quotes.",
+            )
+        node = self.anchors[event.anchor]
+        return Node(node.value, event.start_mark.line + 1, node.children, node.size, node.depth)
+
+    def collection(self, start: Any, stream: Iterator[Any], depth: int) -> Node:
+        is_mapping = isinstance(start, events.MappingStartEvent)
+        node = Node(None, start.start_mark.line + 1)
+        merged: dict[str | int, Node] = {}
+        while not isinstance(event := next(stream), events.CollectionEndEvent):
+            key: str | int = len(node.children)
+            if is_mapping and not isinstance(event, events.ScalarEvent):
+                raise self.refusal(event, "a key must be plain text. Remove the brackets or `*`.")
+            child = self.node(next(stream) if is_mapping else event, stream, depth + 1)
+            if is_mapping:
+                key, child.line = event.value, event.start_mark.line + 1
+                self.check_key(event, node)
+            node.size += child.size
+            node.depth = max(node.depth, child.depth + 1)
+            if node.size > limits.YAML_VALUES:
+                raise self.refusal(
+                    event,
+                    f"with its aliases written out, the file is over the limit of "
+                    f"{limits.YAML_VALUES:,} values. Use fewer aliases.",
+                )
+            sources = list(child.children.values()) if isinstance(child.value, list) else [child]
+            if key == "<<" and all(isinstance(source.value, dict) for source in sources):
+                for source in sources:
+                    merged = source.children | merged
+            else:
+                node.children[key] = child
+        node.children = merged | node.children
+        values = {key: child.value for key, child in node.children.items()}
+        node.value = values if is_mapping else list(values.values())
+        return node
+
+    def check_key(self, event: Any, mapping: Node) -> None:
+        key = event.value
+        if key in mapping.children:
+            first = mapping.children[key].line
+            message = f"{shown(key)} is given twice, first on line {first}. Remove one."
+        elif not event.style and key[:1].isspace():
+            # It would put the key at another level than the one that the eye sees.
+            message = _SLIPS[1][1]
+        else:
+            return
+        self.problems.append(str(self.refusal(event, message)))
