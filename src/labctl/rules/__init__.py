@@ -1,6 +1,8 @@
 """The regulations as pure functions and tables; each carries its rule id."""
 
 from labctl.rules.combining import Exposure, total_exposure_ratios
+from labctl.rules.field_ratios import FieldValue
+from labctl.rules.fields import judge_fields
 from labctl.rules.frequencies import measurement_frequencies_hz
 from labctl.rules.limits import exemption_ratio, is_exempt, limit
 from labctl.rules.liquid import Dielectric
@@ -9,8 +11,10 @@ from labctl.rules.scan import scan_bounds
 __all__ = [
     "Dielectric",
     "Exposure",
+    "FieldValue",
     "exemption_ratio",
     "is_exempt",
+    "judge_fields",
     "limit",
     "measurement_frequencies_hz",
     "scan_bounds",

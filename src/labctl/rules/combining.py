@@ -34,8 +34,10 @@ def highest_band_suffices(
     head: bool = False,
 ) -> bool:
     """MB-2: whether the highest band's SAR may stand for all, from the 2-D maps' maxima."""
-    apart = at_most(summed_maximum, 1.05 * highest_single_maximum)
-    return apart and (not head or below(highest_sar_w_per_kg, 0.7 * limit_w_per_kg))
+    bound = 1.05 * highest_single_maximum
+    if head:  # the head text has both of its conditions strict
+        return below(summed_maximum, bound) and below(highest_sar_w_per_kg, 0.7 * limit_w_per_kg)
+    return at_most(summed_maximum, bound)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from math import isclose, log, tau
 
 from labctl.findings import Finding
 from labctl.rules.checks import require_frequency, require_positive, unless
-from labctl.rules.compare import above, at_least, at_most, below
+from labctl.rules.compare import above, at_least, at_most, below, equal
 from labctl.rules.limits import Quantity
 from labctl.rules.liquid import (
     Dielectric,
@@ -102,6 +102,10 @@ def grid_findings(
         return unless(False, "SCN-6", "The scan is not a volume. Scan in x, y and depth.")
     lateral_mm = max(_steps(x) + _steps(y))
     findings = _distance_findings(bounds, depths[0])
+    if equal(depths[0], bounds.sensor_distance_mm):
+        # For the cube the texts give this distance as a maximum; only the area scan's is strict.
+        message = f"The first layer is {depths[0]:.5g} mm deep, at the very limit. Scan closer."
+        findings = [Finding("SCN-2", "warning", message)]
     findings += _step_findings("SCN-3", "lateral step", lateral_mm, bounds.cube_step_mm)
     findings += _depth_step_findings(bounds, _steps(depths))
     sides_mm = (x[-1] - x[0], y[-1] - y[0], depths[-1] - depths[0])

@@ -178,13 +178,13 @@ def liquid_depth_findings(
     frequency_hz: float,
     depth_mm: float,
     effect_percent: float = math.inf,
-    in_budget: bool = False,
+    added_to_result: bool = False,
 ) -> list[Finding]:
     """ENV-10: 15 cm of liquid, or less where the lab has shown that it changes SAR little."""
     _require_method(method)
     excused = {
         "body": within(frequency_hz, 3e9, 6e9) and at_most(abs(effect_percent), 1),
-        "head": below(abs(effect_percent), 3 if in_budget else 1),
+        "head": below(abs(effect_percent), 3 if added_to_result else 1),
         "apd": False,
         "ipd": True,
     }[method]
