@@ -107,7 +107,7 @@ def _spectra() -> tuple[Real, Complex, Complex, Complex]:
 
     corners = np.array([0, 0.1, 0.3, 0.8]) * (1 + 1j)
     arch = np.concatenate([corners, np.linspace(2, _ARCH_END - 1, 8) + 0.8j, [_ARCH_END]])
-    path, step = panels(arch, 8)
+    path, step = panels(arch.astype(complex), 8)
     far, far_step = panels(np.arange(_ARCH_END, 600, 2) + 0j, 6)
     tail = np.array([1 / far, 0.5 / far**3]) @ products(far, far_step)
     return cutoffs, path, products(path, step), tail

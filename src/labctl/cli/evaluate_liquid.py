@@ -1,3 +1,131 @@
-from labctl.cli.common import group
+"""`labctl evaluate liquid`: permittivity and conductivity from a dielectric probe's S11 files."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labctl import units
+from labctl.cli.common import Json, emit, example, finding_lines, group, quantity
+from labctl.errors import InputError
+from labctl.findings import Finding
+
+if TYPE_CHECKING:
+    from labctl.evaluation.aperture import CoaxialProbe
+    from labctl.rules.liquid import Dielectric
 
 app = group("")
+
+_STANDARDS = "--open air.s1p --short short.s1p --water water.s1p --temperature 25C"
+
+
+@app.command(
+    epilog=example(
+        f"evaluate liquid sample.s1p {_STANDARDS} --frequency 2450MHz",
+        f"evaluate liquid sample.s1p {_STANDARDS} --frequency 5.8GHz --acetone acetone.s1p",
+    )
+)
+def liquid(
+    sample: Annotated[Path, typer.Argument(help="S11 in the liquid: Touchstone or CSV.")],
+    air: Annotated[Path, typer.Option("--open", help="S11 in air.")],
+    short: Annotated[Path, typer.Option(help="S11 with the probe shorted.")],
+    water: Annotated[Path, typer.Option(help="S11 in deionised water.")],
+    temperature: Annotated[str, typer.Option(help="The water's temperature, such as 25C.")],
+    frequency: Annotated[str, typer.Option(help="Where to evaluate, such as 2450MHz.")],
+    acetone: Annotated[Path | None, typer.Option(help="S11 in acetone, a fourth standard.")] = None,
+    methanol: Annotated[Path | None, typer.Option(help="Or S11 in methanol.")] = None,
+    inner_diameter: Annotated[
+        str | None, typer.Option(help="Of the probe's centre conductor, such as 0.92mm.")
+    ] = None,
+    outer_diameter: Annotated[
+        str | None, typer.Option(help="Of the insulator around it, such as 2.98mm.")
+    ] = None,
+    insulator_permittivity: Annotated[
+        float | None, typer.Option(help="If the insulator is not PTFE (2.05).")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Permittivity and conductivity from a dielectric probe's raw S11.
+
+    Above 2 GHz, give the probe's diameters or a fourth standard.
+    """
+    from labctl.evaluation.permittivity import permittivity_from_s11
+    from labctl.files.s11 import read_sweeps
+
+    frequency_hz = quantity("--frequency", frequency, units.FREQUENCY)
+    temperature_c = quantity("--temperature", temperature, units.TEMPERATURE)
+    probe = _probe(inner_diameter, outer_diameter, insulator_permittivity)
+    if acetone and methanol:
+        raise InputError("Only one fourth standard is used. Give --acetone or --methanol.")
+    fourth = acetone or methanol
+
+    hz, sweeps = read_sweeps([sample, air, short, water, *([fourth] if fourth else [])])
+    spectrum = permittivity_from_s11(
+        hz,
+        sample=sweeps[0],
+        open=sweeps[1],
+        short=sweeps[2],
+        water=sweeps[3],
+        water_temperature_c=temperature_c,
+        probe=probe,
+        fourth=("acetone" if acetone else "methanol", sweeps[4]) if fourth else None,
+    )
+    measured = spectrum.at(frequency_hz)
+    findings = spectrum.findings(frequency_hz) + _against_target(frequency_hz, measured)
+    emit(
+        as_json,
+        {
+            "frequency_hz": frequency_hz,
+            **measured._asdict(),
+            "method": spectrum.method,
+            "findings": findings,
+        },
+        [
+            f"Frequency     {units.format_frequency(frequency_hz)}",
+            f"Permittivity  {measured.permittivity:.2f}",
+            f"Conductivity  {measured.conductivity_s_per_m:.4g} S/m",
+            f"Method        {spectrum.method}",
+            *finding_lines(findings),
+        ],
+    )
+
+
+def _probe(
+    inner: str | None, outer: str | None, permittivity: float | None
+) -> "CoaxialProbe | None":
+    from labctl.evaluation.aperture import CoaxialProbe
+
+    if inner is None and outer is None and permittivity is None:
+        return None
+    if inner is None or outer is None:
+        raise InputError(
+            "The probe's dimensions are incomplete. Give --inner-diameter and --outer-diameter."
+        )
+    probe = CoaxialProbe(
+        quantity("--inner-diameter", inner, units.LENGTH),
+        quantity("--outer-diameter", outer, units.LENGTH),
+    )
+    return probe if permittivity is None else dataclasses.replace(probe, permittivity=permittivity)
+
+
+def _against_target(frequency_hz: float, measured: "Dielectric") -> list[Finding]:
+    """Never an error, since the sample need not be a tissue-simulating liquid."""
+    from labctl.rules import liquid as rules
+
+    if not min(rules.TARGETS) <= frequency_hz <= max(rules.TARGETS):
+        return [Finding("LIQ-7", "info", "There is no target liquid at this frequency.")]
+    target = rules.target(frequency_hz)
+    permittivity, conductivity = rules.deviation_percent(measured, target)
+    within = rules.within_tolerance(measured, target)
+    message = (
+        f"Against the tissue target of LIQ-7 ({target.permittivity:.1f} and "
+        f"{target.conductivity_s_per_m:.2f} S/m), permittivity is {permittivity:+.1f} % and "
+        f"conductivity {conductivity:+.1f} %: {'within' if within else 'beyond'} "
+        f"±{rules.TOLERANCE_PERCENT:g} %."
+    )
+    if within:
+        return [Finding("LIQ-2", "info", message)]
+    return [
+        Finding("LIQ-2", "warning", f"{message} If it is a tissue liquid, adjust or replace it.")
+    ]

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError
+from labctl.rules.liquid import SPEED_OF_LIGHT_M_PER_S
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
-_LIGHT_MM_PER_S = 299_792_458e3
 _HIGHER_MODES = 8
 _TERMS = 64
 # The series holds up to this wavenumber in the liquid times the outer radius.
@@ -54,7 +54,8 @@ def admittance(
     Both are NaN where the aperture is too large, in wavelengths, for the model.
     """
     cutoffs, moments = _geometry(round(probe.inner_diameter_mm / probe.outer_diameter_mm, 6))
-    k0 = math.pi * probe.outer_diameter_mm * frequencies_hz / _LIGHT_MM_PER_S
+    # Lengths are in outer radii.
+    k0 = math.pi * probe.outer_diameter_mm / 1000 * frequencies_hz / SPEED_OF_LIGHT_M_PER_S
     k = k0 * np.sqrt(permittivity)
     decay_squared = cutoffs**2 - probe.permittivity * k0[:, None] ** 2
     valid = (np.abs(k) <= _LARGEST_KB) & (decay_squared[:, 0] > 0)

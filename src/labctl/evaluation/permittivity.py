@@ -12,6 +12,7 @@ from labctl.evaluation import reference_liquids
 from labctl.evaluation.aperture import CoaxialProbe, Complex, Real
 from labctl.evaluation.probe_calibration import Calibration
 from labctl.findings import Finding, Severity
+from labctl.rules.liquid import VACUUM_PERMITTIVITY_F_PER_M, Dielectric
 from labctl.units import format_frequency
 
 __all__ = ["CoaxialProbe", "Spectrum", "permittivity_from_s11"]
@@ -19,7 +20,6 @@ __all__ = ["CoaxialProbe", "Spectrum", "permittivity_from_s11"]
 # The first three use the aperture model, and say where the probe's size came from.
 Method = Literal["probe dimensions", "fourth standard", "estimated aperture", "capacitance"]
 
-_VACUUM_F_PER_M = 8.8541878188e-12
 _SMOOTHING = 0.05  # either side of the frequency, as a part of it
 _GIVE_SIZE = "Give the probe's dimensions, or measure a fourth standard."
 
@@ -35,9 +35,10 @@ class Spectrum:
     # The fourth standard's name, and its measured permittivity over its known one.
     fourth: tuple[str, Complex] | None = None
 
-    def at(self, frequency_hz: float) -> tuple[float, float]:
+    def at(self, frequency_hz: float) -> Dielectric:
         """εr′, and σ in S/m."""
-        loss = -self.complex_permittivity.imag * math.tau * self.frequencies_hz * _VACUUM_F_PER_M
+        omega = math.tau * self.frequencies_hz
+        conductivity = -self.complex_permittivity.imag * omega * VACUUM_PERMITTIVITY_F_PER_M
         permittivity = self._local(self.complex_permittivity.real, frequency_hz)
         if not math.isfinite(permittivity):
             raise InputError(
@@ -45,7 +46,7 @@ class Spectrum:
                 "Check that the sample's sweep is not the short's, that the probe's dimensions "
                 "are right, and that the probe is small enough for this frequency."
             )
-        return permittivity, self._local(loss, frequency_hz)
+        return Dielectric(permittivity, self._local(conductivity, frequency_hz))
 
     def findings(self, frequency_hz: float) -> list[Finding]:
         """What limits the trust in `at(frequency_hz)`. After an error it must not be used."""
@@ -75,7 +76,7 @@ class Spectrum:
 
     def _implausible(self, frequency_hz: float) -> tuple[Severity, str] | None:
         permittivity, conductivity = self.at(frequency_hz)
-        loss = conductivity / (math.tau * frequency_hz * _VACUUM_F_PER_M)
+        loss = conductivity / (math.tau * frequency_hz * VACUUM_PERMITTIVITY_F_PER_M)
         result = f"A permittivity of {permittivity:.3g} with {conductivity:.3g} S/m"
         # The margins leave room for noise on a liquid with next to no loss.
         if permittivity < 0.8 or loss < -0.1 - 0.02 * permittivity:
@@ -95,12 +96,13 @@ class Spectrum:
     def _unknown_size(self, frequency_hz: float) -> tuple[Severity, str] | None:
         if frequency_hz <= 1e9:
             return None
-        severity: Severity = "warning" if frequency_hz > 3e9 else "info"
+        trusted_to_hz = 2e9 if self.method == "capacitance" else 3e9
+        severity: Severity = "warning" if frequency_hz > trusted_to_hz else "info"
         if self.method == "capacitance":
             return severity, (
                 "Only the plain capacitance model was possible. It leaves out the aperture's "
-                "size and radiation, which can cost 10 % at 3 GHz and 20 % or more above. "
-                + _GIVE_SIZE
+                "size and radiation: with a 3 mm probe, a tissue liquid's conductivity is about "
+                f"6 % off at 3 GHz and 20 % at 6 GHz, and more with a larger one. {_GIVE_SIZE}"
             )
         if self.method == "estimated aperture" and self.probe:
             return severity, (
@@ -126,6 +128,10 @@ class Spectrum:
         percent = 100 * math.hypot(
             self._local(ratio.real - 1, frequency_hz), self._local(ratio.imag, frequency_hz)
         )
+        # A size fitted to the wrong liquid can be right at one frequency, but not over the sweep.
+        errors = np.abs(ratio[self.frequencies_hz <= max(frequency_hz, 10e9)] - 1)
+        if errors.size:
+            percent = max(percent, 100 * float(np.median(np.nan_to_num(errors, nan=np.inf))))
         if percent <= 5:
             return "info", f"The {name} standard reads within {percent:.1f} % of its known value."
         off = f"reads {percent:.1f} % off" if math.isfinite(percent) else "is nowhere near"
