@@ -1,3 +1,106 @@
-from labctl.cli.common import group
+"""`labctl evaluate ter` and `labctl evaluate fields`: verdicts on tables of results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl import units
+from labctl.cli.common import Json, emit, example, finding_lines, group, quantity
+from labctl.cli.rules import EnvironmentFlag, environment_named
+from labctl.errors import InputError
 
 app = group("")
+
+TableFile = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")]
+
+
+@app.command(epilog=example("evaluate ter results.csv"))
+def ter(table: TableFile, environment: EnvironmentFlag = "general", as_json: Json = False) -> None:
+    """The total exposure ratio of bands that transmit at the same time (TER-1).
+
+    Columns: position, band, frequency_hz, quantity (sar_10g, apd_4cm2, ipd_4cm2, ipd_1cm2) and
+    value (W/kg or W/m2), and optionally state and unit. Exits with 1 above a ratio of 1.
+    """
+    from labctl.files.exposure_tables import read_exposures
+    from labctl.rules.combining import missing_band_findings, total_exposure_ratios
+    from labctl.rules.corrections import passes
+    from labctl.rules.limits import environment_findings
+
+    name = environment_named(environment)
+    sums = total_exposure_ratios(read_exposures(table), name)
+    worst = sums[0]
+    verdict = "pass" if passes(worst.ter, 1) else "fail"
+    findings = environment_findings(name) + missing_band_findings(sums)
+    lines = [
+        f"{total.setup}: {total.ter:.4f} = "
+        + " + ".join(f"{ratio:.4f} ({band})" for band, ratio in total.ratios.items())
+        for total in sums
+    ]
+    emit(
+        as_json,
+        {
+            "ter": worst.ter,
+            "position": worst.position,
+            "state": worst.state or None,
+            "verdict": verdict,
+            "sums": sums,
+            "findings": findings,
+        },
+        [*lines, *finding_lines(findings), f"{verdict}: TER-1 is {worst.ter:.6g} at {worst.setup}"],
+    )
+    raise typer.Exit(0 if verdict == "pass" else 1)
+
+
+@app.command(epilog=example("evaluate fields survey.csv --distance 50cm"))
+def fields(
+    table: TableFile,
+    environment: EnvironmentFlag = "general",
+    distance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="The least distance from sources and metal. Giving it allows the average over "
+            "the points, which must then fill one body's space evenly (FLD-5).",
+        ),
+    ] = None,
+    ungrounded: Annotated[
+        bool, typer.Option("--ungrounded", help="People are insulated from the ground (FLD-3).")
+    ] = False,
+    contact_prevented: Annotated[
+        bool, typer.Option("--contact-prevented", help="Contact hazards are prevented (FLD-6).")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Judge fields and currents by the field-strength guidelines (FLD-1 to FLD-9).
+
+    Columns: frequency_hz, quantity (e, h, s, b, contact_current, ankle_current, internal_e) and
+    value (V/m, A/m, W/m2, uT or mA), and optionally unit, point, body_part, short_term and
+    phase_deg. Exits with 1 unless the verdict is pass.
+    """
+    from labctl.files.exposure_tables import read_field_values
+    from labctl.rules.fields import judge_fields
+
+    name = environment_named(environment)
+    distance_mm = None if distance is None else quantity("--distance", distance, units.LENGTH)
+    if distance_mm is not None and distance_mm < 0:
+        raise InputError("--distance is negative. Give a length of zero or more.")
+    values = read_field_values(table)
+    try:
+        result = judge_fields(
+            values,
+            name,
+            distance_mm=distance_mm,
+            grounded=not ungrounded,
+            contact_prevented=contact_prevented,
+        )
+    except InputError as error:
+        raise InputError(f"{table}: {error}") from None
+    lines = [
+        f"{ratio.rule}  {ratio.name}: {ratio.ratio:.4g}"
+        + (f" at {ratio.point}" if ratio.point else "")
+        + ("" if ratio.counts else " (replaced by a later rule)")
+        for ratio in result.ratios
+    ]
+    emit(as_json, vars(result), [*lines, *finding_lines(result.findings), result.verdict])
+    raise typer.Exit(0 if result.verdict == "pass" else 1)

@@ -1,3 +1,159 @@
-from labctl.cli.common import group
+"""`labctl rules`: what the regulations say about a frequency, a band or a set of transmitters."""
 
-app = group("")
+import re
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+from labctl import units
+from labctl.cli.common import Json, emit, example, finding_lines, group, quantity
+from labctl.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from labctl.rules.limits import Environment
+
+app = group("Look up what the regulations require.")
+
+Frequency = Annotated[list[str], typer.Argument(metavar="FREQUENCY", help="Such as 5.8GHz.")]
+EnvironmentFlag = Annotated[
+    str, typer.Option("--environment", metavar="general|controlled", help="Whose limits apply.")
+]
+
+
+def environment_named(text: str) -> "Environment":
+    name, choices = units.normalise(text).casefold(), ("general", "controlled")
+    if name not in choices:
+        hint = did_you_mean(name, choices)
+        raise InputError(f"--environment: {units.shown(text)} is not an environment. {hint}")
+    return cast("Environment", name)
+
+
+@app.command(
+    epilog=example("rules frequencies 1920-1980MHz", "rules frequencies 5150-5350MHz 5470-5730MHz")
+)
+def frequencies(
+    sub_bands: Annotated[list[str], typer.Argument(metavar="RANGE...", help="Its sub-bands.")],
+    as_json: Json = False,
+) -> None:
+    """The test frequencies of one band (FRQ-2, FRQ-4)."""
+    from labctl.rules.frequencies import centre_frequency_hz, measurement_frequencies_hz
+
+    sub_bands_hz = [units.parse_range(text, units.FREQUENCY) for text in _rejoined(sub_bands)]
+    found_hz, centre_hz = (
+        measurement_frequencies_hz(sub_bands_hz),
+        centre_frequency_hz(sub_bands_hz),
+    )
+    emit(
+        as_json,
+        {"frequencies_hz": found_hz, "centre_frequency_hz": centre_hz},
+        [units.format_frequency(f) + (" (centre)" if f == centre_hz else "") for f in found_hz],
+    )
+
+
+@app.command(epilog=example("rules scan 5.8GHz"))
+def scan(
+    frequency: Frequency,
+    head: Annotated[bool, typer.Option("--head", help="For the head phantom.")] = False,
+    as_json: Json = False,
+) -> None:
+    """The bounds on a SAR or APD scan in the target liquid (SCN-1 to SCN-7)."""
+    from labctl.rules.scan import scan_bounds
+
+    bounds = scan_bounds(_frequency_hz(frequency), head=head)
+    angle = "at most" if bounds.apd else "below"
+    emit(
+        as_json,
+        vars(bounds),
+        [
+            f"SCN-1  area-scan step      at most {bounds.area_step_mm:.5g} mm",
+            f"SCN-2  sensor to surface   below {bounds.sensor_distance_mm:.5g} mm",
+            f"SCN-3  lateral cube step   at most {bounds.cube_step_mm:.5g} mm",
+            f"SCN-4  uniform depth step  at most {bounds.depth_step_mm:.5g} mm",
+            f"SCN-5  or, graded, first   at most {bounds.first_depth_step_mm:.5g} mm",
+            f"SCN-6  cube-scan side      at least {bounds.cube_side_mm:g} mm",
+            f"SCN-7  probe to normal     {angle} {bounds.probe_angle_deg:g} deg",
+            f"ENV-6  probe tip diameter  at most {bounds.tip_diameter_mm:.5g} mm",
+            f"LIQ-7  permittivity        {bounds.permittivity:.4g}",
+            f"LIQ-7  conductivity        {bounds.conductivity_s_per_m:.4g} S/m",
+        ],
+    )
+
+
+@app.command(epilog=example("rules limits 900MHz --environment controlled"))
+def limits(
+    frequency: Frequency, environment: EnvironmentFlag = "general", as_json: Json = False
+) -> None:
+    """The limits at a frequency, for a space (FLD-1 to FLD-3) and for devices (LIM-1 to LIM-4)."""
+    from labctl.rules import field_limits
+    from labctl.rules.limits import RULES, UNITS, limit, quantities_at
+
+    frequency_hz, name = _frequency_hz(frequency), environment_named(environment)
+    thermal = field_limits.thermal_limits(frequency_hz, name)
+    e, h, b = (field_limits.stimulation_limit(q, frequency_hz, name) for q in ("e", "h", "b"))
+    grounded = field_limits.grounded_limit_v_per_m(frequency_hz, name)
+    devices = {each: limit(each, name) for each in quantities_at(frequency_hz)}
+    rows = [
+        ("FLD-1", "E, 6 minutes", thermal.e_v_per_m, "V/m"),
+        ("FLD-1", "H, 6 minutes", thermal.h_a_per_m, "A/m"),
+        ("FLD-1", "S, 6 minutes", thermal.s_w_per_m2, "W/m2"),
+        ("FLD-2", "E, 1 second", e, "V/m"),
+        ("FLD-2", "H, 1 second", h, "A/m"),
+        ("FLD-2", "B, 1 second", b, "uT"),
+        ("FLD-3", "E, grounded", grounded, "V/m"),
+        *((RULES[each], each, value, UNITS[each]) for each, value in devices.items()),
+    ]
+    emit(
+        as_json,
+        {
+            **thermal._asdict(),
+            "stimulation": {"e_v_per_m": e, "h_a_per_m": h, "b_ut": b},
+            "grounded_e_v_per_m": grounded,
+            "devices": devices,
+        },
+        [f"{rule}  {what:<13} {value:.5g} {unit}" for rule, what, value, unit in rows if value],
+    )
+
+
+@app.command(epilog=example("rules exempt 2.4GHz=10mW 60GHz=1mW"))
+def exempt(
+    transmitters: Annotated[
+        list[str],
+        typer.Argument(metavar="FREQUENCY=POWER...", help="Each with its 6-minute average power."),
+    ],
+    environment: EnvironmentFlag = "general",
+    as_json: Json = False,
+) -> None:
+    """Whether transmitters that work at the same time are too weak to need a test (LIM-8)."""
+    from labctl.rules.limits import environment_findings, exemption_ratio, is_exempt
+
+    pairs = [_transmitter(text) for text in _rejoined(transmitters)]
+    name = environment_named(environment)
+    ratio, free = exemption_ratio(pairs, name), is_exempt(pairs, name)
+    findings = environment_findings(name)
+    answer = "exempt" if free else "not exempt, so a test is needed"
+    emit(
+        as_json,
+        # Powers come through dBm, which leaves dust in the last digits.
+        {"ratio": float(f"{ratio:.12g}"), "exempt": free, "findings": findings},
+        [f"LIM-8  ratio {ratio:.6g}: {answer}", *finding_lines(findings)],
+    )
+
+
+def _rejoined(words: list[str]) -> list[str]:
+    """Puts together what the shell parted: `2450 MHz` needs no quotes."""
+    text = "\n".join(units.normalise(word) for word in words)
+    items = re.split(r"(?<=[0-9zwm])\n(?=[0-9.])", text, flags=re.IGNORECASE)
+    return [item.replace("\n", " ") for item in items]
+
+
+def _frequency_hz(words: list[str]) -> float:
+    return quantity("FREQUENCY", " ".join(words), units.FREQUENCY)
+
+
+def _transmitter(text: str) -> tuple[float, float]:
+    frequency, equals, power = text.partition("=")
+    if not equals:
+        raise InputError(f"{units.shown(text)} has no power. Write it like `2.4GHz=10mW`.")
+    # The thresholds fall with frequency, so a range counts at its upper edge.
+    _, high_hz = units.parse_range(frequency.strip(), units.FREQUENCY)
+    return high_hz, units.dbm_to_w(quantity(text, power, units.POWER))

@@ -8,6 +8,8 @@ from labctl.findings import Finding
 from labctl.rules.compare import within
 from labctl.units import format_frequency
 
+LARGEST_READING = 1e12  # far beyond any real one, and sums of its square are still floats
+
 
 def require_frequency(frequency_hz: float, low_hz: float, high_hz: float, what: str) -> None:
     if not within(frequency_hz, low_hz, high_hz):
@@ -27,6 +29,12 @@ def require_magnitude(value: float, what: str) -> None:
     """A negative term would hide the others in a sum, and NaN would hide in a maximum."""
     if not (math.isfinite(value) and value >= 0):
         raise InputError(f"{what} is {value:g}. Give a finite value of zero or more.")
+
+
+def require_reading(value: float, what: str) -> None:
+    require_magnitude(value, what)
+    if value > LARGEST_READING:
+        raise InputError(f"{what} is {value:g}, which looks like an overload code. Measure again.")
 
 
 def require_positive(value: float, what: str) -> None:

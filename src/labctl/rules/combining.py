@@ -1,12 +1,13 @@
 """MB and TER: several bands at once. Only results of one position and state ever combine."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 from labctl.errors import InputError
-from labctl.rules.checks import require_magnitude
+from labctl.findings import Finding
+from labctl.rules.checks import require_reading
 from labctl.rules.compare import at_most, below
 from labctl.rules.limits import Environment, Quantity, limit, require_quantity_at
 
@@ -21,7 +22,7 @@ def summed_sar(peaks_w_per_kg: Mapping[K, Iterable[float]]) -> dict[K, float]:
     for setup, peaks in peaks_w_per_kg.items():
         values = list(peaks)
         for value in values:
-            require_magnitude(value, "A peak SAR in W/kg")
+            require_reading(value, "A peak SAR in W/kg")
         sums[setup] = math.fsum(values)
     return sums
 
@@ -54,7 +55,7 @@ class Exposure:
 
     def __post_init__(self) -> None:
         require_quantity_at(self.quantity, self.frequency_hz)
-        require_magnitude(self.value, "The value")
+        require_reading(self.value, "The value")
 
     def ratio(self, environment: Environment = "general") -> float:
         """TER-1: the value over its limit."""
@@ -69,6 +70,10 @@ class ExposureSum:
     state: str
     ter: float
     ratios: dict[str, float]
+
+    @property
+    def setup(self) -> str:
+        return f"{self.position} ({self.state})" if self.state else self.position
 
 
 def total_exposure_ratios(
@@ -86,3 +91,13 @@ def total_exposure_ratios(
         for (position, state), ratios in setups.items()
     ]
     return sorted(sums, key=lambda total: -total.ter)
+
+
+def missing_band_findings(sums: Sequence[ExposureSum]) -> list[Finding]:
+    """TER-1: a warning for each sum that lacks a band which another has, and so may be too low."""
+    bands = {band for total in sums for band in total.ratios}
+    return [
+        Finding("TER-1", "warning", f"The sum at {total.setup} has no result for {missing}.")
+        for total in sums
+        if (missing := ", ".join(sorted(bands - total.ratios.keys())))
+    ]

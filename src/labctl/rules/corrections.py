@@ -8,7 +8,8 @@ from labctl.rules.limits import UNITS, Quantity
 
 DRIFT_PERCENT = 5.0  # DRF-2
 SAR_UNCERTAINTY = 0.30  # UNC-1, UNC-2
-IPD_UNCERTAINTY = 0.58  # UNC-3
+IPD_UNCERTAINTY_DB = 2.0  # UNC-3: decides whether there is a factor
+IPD_UNCERTAINTY = 0.58  # UNC-3: the same, rounded down as the test method's formula has it
 APD_CONVERSION_PERCENT = 13.5  # UNC-2: a rectangular half-width, from common practice
 
 
@@ -55,14 +56,16 @@ def uncertainty_factor(
     """
     require_choice(quantity, list(UNITS), "a quantity")
     require_magnitude(expanded, "The expanded uncertainty")
-    allowed = IPD_UNCERTAINTY if quantity.startswith("ipd") else SAR_UNCERTAINTY
-    if not above(expanded, allowed):
+    if quantity.startswith("ipd"):
+        over = above(expanded, fraction_from_db(IPD_UNCERTAINTY_DB))
+        return 1 + expanded - IPD_UNCERTAINTY if over else 1.0
+    if not above(expanded, SAR_UNCERTAINTY):
         return 1.0
     if quantity == "apd_4cm2":
         apd_expanded = apd_uncertainty(expanded) if apd_expanded is None else apd_expanded
         require_magnitude(apd_expanded, "The expanded uncertainty of APD")
         expanded = max(expanded, apd_expanded)
-    return 1 + expanded - allowed
+    return 1 + expanded - SAR_UNCERTAINTY
 
 
 def apd_uncertainty(

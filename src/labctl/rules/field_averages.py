@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from statistics import fmean
 
 from labctl.errors import InputError
-from labctl.rules.checks import require_magnitude
+from labctl.rules.checks import require_magnitude, require_reading
 from labctl.rules.compare import at_least
 from labctl.rules.field_limits import FieldQuantity
 
@@ -99,5 +99,5 @@ def _periodic_peak(waves: Sequence[tuple[int, float, float]]) -> float:
 
 def _powers(quantity: FieldQuantity, values: Sequence[float]) -> list[float]:
     for value in values:
-        require_magnitude(value, "A field reading")
+        require_reading(value, "A field reading")
     return [value ** power_exponent(quantity) for value in values]

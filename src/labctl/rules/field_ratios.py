@@ -7,7 +7,12 @@ from typing import get_args
 
 from labctl.errors import InputError
 from labctl.rules import field_limits as limits
-from labctl.rules.checks import require_choice, require_frequency, require_magnitude
+from labctl.rules.checks import (
+    require_choice,
+    require_frequency,
+    require_magnitude,
+    require_reading,
+)
 from labctl.rules.compare import at_least, below
 from labctl.rules.field_averages import power_exponent, weighted_peak
 from labctl.rules.field_limits import BodyPart, FieldQuantity
@@ -15,7 +20,6 @@ from labctl.rules.limits import Environment
 
 FREE_SPACE_OHM = 120 * math.pi
 MICROTESLA_PER_A_PER_M = 0.4 * math.pi
-LARGEST_VALUE = 1e12  # far beyond any real reading, and its square is still a float
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,11 @@ class FieldValue:
         require_choice(self.quantity, get_args(FieldQuantity), "a field quantity")
         covered_hz = limits.FIELD_RANGES_HZ[self.quantity]
         require_frequency(self.frequency_hz, *covered_hz, f"the limits on `{self.quantity}`")
-        require_magnitude(self.value, "The value")
-        require_magnitude(self.highest, "The short-term value")
+        require_reading(self.value, "The value")
+        require_reading(self.highest, "The short-term value")
         require_magnitude(abs(self.phase_deg or 0.0), "The phase")
         if not at_least(self.highest, self.value):
             raise InputError("The short-term value is below the 6-minute average. Check both.")
-        if self.highest > LARGEST_VALUE:
-            raise InputError(f"{self.highest:g} is no reading. Replace the overload code.")
         if self.body_part is not None:
             require_choice(self.body_part, get_args(BodyPart), "a body part")
 

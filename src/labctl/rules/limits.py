@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import Literal, get_args
 
 from labctl.errors import InputError
+from labctl.findings import Finding
 from labctl.rules.checks import require_choice, require_frequency, require_magnitude
-from labctl.rules.compare import above, at_most, below
+from labctl.rules.compare import above, at_most, below, within
 
 Environment = Literal["general", "controlled"]
 Quantity = Literal["sar_10g", "apd_4cm2", "ipd_4cm2", "ipd_1cm2"]
@@ -37,6 +38,12 @@ def environment_factor(environment: Environment) -> float:
     """LIM-1 to LIM-6: the controlled environment allows five times as much."""
     require_choice(environment, get_args(Environment), "an environment")
     return 5.0 if environment == "controlled" else 1.0
+
+
+def environment_findings(environment: Environment) -> list[Finding]:
+    """LIM-1: marks a device's result that was judged by the controlled environment's limits."""
+    message = "The controlled environment is in the guideline only: this is not for certification."
+    return [Finding("LIM-1", "warning", message)] if environment_factor(environment) > 1 else []
 
 
 def limit(quantity: Quantity, environment: Environment = "general", limbs: bool = False) -> float:
@@ -99,6 +106,16 @@ def split_band(
         if inside and quantity.startswith(method):
             parts.append((quantity, inside))
     return parts
+
+
+def quantities_at(frequency_hz: float) -> list[Quantity]:
+    """LIM-1 to LIM-4: the quantities by which a device may be judged at one frequency."""
+    return [
+        quantity
+        for quantity, (start_hz, stop_hz) in RANGES_HZ.items()
+        if within(frequency_hz, start_hz, stop_hz)
+        and (above(frequency_hz, start_hz) or start_hz == LOWEST_HZ)
+    ]
 
 
 def exemption_threshold_w(frequency_hz: float, environment: Environment = "general") -> float:
