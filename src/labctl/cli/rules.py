@@ -32,7 +32,7 @@ def environment_named(text: str) -> "Environment":
     epilog=example("rules frequencies 1920-1980MHz", "rules frequencies 5150-5350MHz 5470-5730MHz")
 )
 def frequencies(
-    sub_bands: Annotated[list[str], typer.Argument(metavar="RANGE...", help="Its sub-bands.")],
+    sub_bands: Annotated[list[str], typer.Argument(metavar="RANGE", help="Its sub-bands.")],
     as_json: Json = False,
 ) -> None:
     """The test frequencies of one band (FRQ-2, FRQ-4)."""
@@ -118,7 +118,7 @@ def limits(
 def exempt(
     transmitters: Annotated[
         list[str],
-        typer.Argument(metavar="FREQUENCY=POWER...", help="Each with its 6-minute average power."),
+        typer.Argument(metavar="FREQUENCY=POWER", help="Each with its 6-minute average power."),
     ],
     environment: EnvironmentFlag = "general",
     as_json: Json = False,
