@@ -25,6 +25,7 @@ GOOD = {
     "znb.csv": "# Version 1.00\n#\nfreq[Hz];re:Trc1_S22;im:Trc1_S22;\n1e9;0;0,1;\n2,5e9;-1;0;\n",
     "order.tsv": "Phase [rad]\tMag\tf (GHz)\n3.14159265359\t1\t2.5\n1.57079632679\t0.1\t1\n",
     "japanese.csv": "周波数（ＭＨｚ）,実部,虚部\n１０００,0,0.1\n2500,−1,0\n",
+    "units.csv": "Frequency,Mag,Phase\nMHz,dB,deg\n1000,-20,90\n2500,0,180\n",
     "bare.csv": "1e9,0,0.1\n2.5e9,-1,0\n",
     "segments.csv": "Freq(GHz),re,im\n1,0,0.1\n1,0,0.1\n2.5,-1,0\n",
 }
@@ -44,6 +45,7 @@ BAD = [
     ("a.csv", ENA + "1e9,-0.3,-40\n2e9,-0.5,-80\n", "ambiguous"),
     ("a.csv", "Freq(Hz),S11(DB)\n1e9,-3\n", "nor magnitude and phase"),
     ("a.csv", "Freq(Hz),Return loss (dB),Phase\n1e9,3,50\n", "nor magnitude and phase"),
+    ("a.csv", "Formatted Data,Formatted Data,Frequency\n0,1,1e9\n", "neither real and imaginary"),
     ("a.csv", "x,G,B\n1e9,0.1,0.2\n", "frequency column"),
     ("a.csv", "Freq(Hz),S21(REAL),S21(IMAG)\n1e9,0,1\n", "holds S21, not S11"),
     ("a.csv", "Freq(Hz),re,im,re,im\n1e9,0,1,1,0\n", "several traces"),

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -169,6 +170,10 @@ def _headings_and_data(sheet: Sheet) -> tuple[Row, list[Row]]:
         headings = above if named else Row(rows[start].line, [])
     if headings.cells[:1] in (["#"], ["!"], ["%"]):
         headings = Row(headings.line, headings.cells[1:])
+    below = rows[start]
+    if not below.is_comment and not any(map(_is_number, below.cells)):  # a row of units
+        pairs = zip_longest(headings.cells, below.cells, fillvalue="")
+        headings, start = Row(headings.line, [" ".join(pair) for pair in pairs]), start + 1
     data = [
         row
         for index, row in enumerate(rows[start:], start)
@@ -212,7 +217,8 @@ def _columns(place: str, headings: list[str]) -> dict[str, list[int]]:
 def _form(place: str, columns: dict[str, list[int]]) -> tuple[str, int, int]:
     """The format, and the columns of its two numbers."""
     phases = [i for part in ("degrees", "radians", "phase") for i in columns.get(part, [])]
-    unlabelled = columns.get("unlabelled", [])
+    # Only their place tells unlabelled columns apart, so it must be the analyzer's own.
+    unlabelled = [1, 2] if columns.get("unlabelled") == [1, 2] else []
     for form, firsts, seconds in (
         ("RI", columns.get("real", []), columns.get("imaginary", [])),
         ("DB", columns.get("decibels", []), phases),
