@@ -61,6 +61,7 @@ SAR = Dimension("SAR", "W/kg", "1.2 W/kg", {"W/kg": 1, "mW/g": 1, "mW/kg": 1e-3}
 POWER_DENSITY = Dimension("power density", "W/m2", "10 W/m2", {"W/m2": 1, "mW/cm2": 10})
 E_FIELD = Dimension("electric field", "V/m", "10 V/m", {"V/m": 1, "mV/m": 1e-3, "kV/m": 1e3})
 H_FIELD = Dimension("magnetic field", "A/m", "0.1 A/m", {"A/m": 1, "mA/m": 1e-3})
+CONDUCTIVITY = Dimension("conductivity", "S/m", "1.8 S/m", {"S/m": 1, "mS/cm": 0.1})
 CURRENT = Dimension("current", "mA", "20 mA", {"mA": 1, "A": 1000})
 VOLTAGE = Dimension("voltage", "V", "100 mV", {"V": 1, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6})
 
@@ -119,15 +120,15 @@ def readings(number: str) -> dict[str, str]:
 
 
 def plain_number(number: str, mark: str | None = None) -> str:
-    """`2,45` as `2.45`. `mark` is the decimal mark of the file, where that is known."""
+    """`2,45` as `2.45`. `mark` is the file's decimal mark if known, or `,.` if it has both."""
     meanings = readings(number)
     if not meanings:
         raise InputError(f"{shown(number)} is not a number. Write it like `1234.5`.")
     if len(set(meanings.values())) == 1:
         return next(iter(meanings.values()))
-    if mark is None and "." in number:
+    if mark in (None, ".") and "." in number:
         return number
-    if mark is None or (mark == "," and "." in number):
+    if mark not in meanings or "." in number:
         raise InputError(
             f"{shown(number)} is ambiguous: the mark could set off decimals or thousands. "
             "Leave out thousands separators, and write all decimals with a point."

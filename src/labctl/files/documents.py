@@ -1,14 +1,14 @@
 """The one YAML reader. It checks a file against a model, and reports every error by its line."""
 
 import copy
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import AliasChoices, BaseModel, ValidationError
-from pydantic.fields import FieldInfo
+from pydantic import BaseModel, ValidationError
 
 from labctl import units
 from labctl.errors import InputError
@@ -29,7 +29,7 @@ def load(path: Path | str) -> "Document":
     root = yaml_text.parse(text, str(path))
     if root.value is None:
         raise InputError(f"{path}: the file is empty. Check that it was saved in full.")
-    return Document(root.value, str(path), Path(path).parent, root, text.split("\n"))
+    return Document(root.value, str(path), Path(path).parent, root)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,6 @@ class Document:
     name: str
     folder: Path | None = None
     _root: Node | None = field(default=None, repr=False)
-    _lines: list[str] = field(default_factory=list, repr=False)
     _include_depth: int = field(default=0, repr=False)
 
     @classmethod
@@ -64,7 +63,7 @@ class Document:
             data = data[key] if _holds(data, key) else None
         # A part that is absent or empty is one with no keys, so that its defaults apply.
         data = {} if data is None else data
-        while True:
+        for _ in range(limits.YAML_DEPTH):
             try:
                 return model.model_validate(data, context=_Files(self))
             except ValidationError as error:
@@ -97,9 +96,9 @@ class Document:
         if self._root is None and problem.keys:
             place += ": " + ".".join(map(str, problem.keys))
         message = problem.message()
-        if self._lines and problem.kind != "missing":
-            typed = str(problem.keys[-1] if problem.kind == "extra_forbidden" else problem.value)
-            message = yaml_text.slip_behind(typed, problem.kind.endswith("_type")) or message
+        typed = problem.keys[-1] if problem.kind == "extra_forbidden" else problem.value
+        if isinstance(typed, str) and (slip := yaml_text.slip_behind(typed, problem.kind)):
+            message += f" {slip[0].upper()}{slip[1:]}"
         return "\n".join(f"{place}: {line}" for line in message.splitlines())
 
 
@@ -109,14 +108,21 @@ def _holds(data: Any, key: str | int) -> bool:
     return isinstance(data, Mapping) and key in data
 
 
+def _folded(word: str) -> str:
+    return re.sub(r"(?<=[a-z])[ _-](?=[a-z])", "_", word.casefold())
+
+
 def _respelt(problem: Problem) -> object:
     """The one thing that a refused text can mean (３ for 3, `Normal` for `normal`), or None."""
     if not isinstance(problem.value, str):
         return None
     text = units.normalise(problem.value)
     if problem.kind in ("literal_error", "enum"):
-        same = [choice for choice in problem.choices if choice.casefold() == text.casefold()]
-        return same[0] if len(same) == 1 else None
+        same = [choice for choice in problem.choices if _folded(choice) == _folded(text)]
+        if len(same) != 1:
+            return None
+        is_number = same[0].isdecimal() and "'" not in problem.context["expected"]
+        return int(same[0]) if is_number else same[0]
     if problem.kind == "bool_parsing":
         return text
     parts = units.split(text)
@@ -185,33 +191,20 @@ class _Files:
 
 def read_rows(path: Path | str, model: type[M]) -> list[M]:
     """Each row of a table as a model, whose keys and their aliases are the headings."""
-    from labctl.files.tables import Column, read_table  # Late, since it brings numpy.
+    from labctl.files.records import read_records, record  # Late, since it brings numpy.
 
-    fields = {_keys_of(name, info): info for name, info in model.model_fields.items()}
-    columns = [
-        Column(keys[0], keys[1:], optional=not info.is_required(), text=True)
-        for keys, info in fields.items()
-    ]
-    names = {keys[0] for keys, info in fields.items() if info.annotation in (str, str | None)}
-    table = read_table(path, columns)
-    rows, problems = [], []
-    for index in range(len(table)):
+    table, fields = read_records(path, model)
+    rows: list[M] = []
+    problems: list[str] = []
+    for index, line in enumerate(table.lines):
         try:
-            cells = {
-                key: column[index] if key in names else table.plain(key, index)
-                for key, column in table.text.items()
-                if column[index]
-            }
-            root = Node(cells, table.lines[index])
-            rows.append(Document(cells, table.sheet.name, Path(path).parent, root).validate(model))
+            root = Node(record(table, fields, index), line)
+            document = Document(root.value, table.sheet.name, Path(path).parent, root)
+            rows.append(document.validate(model))
         except InputError as error:
             problems.append(str(error))
+            if len(problems) == limits.REPORTED_ROWS:
+                break
     if problems:
         raise InputError("\n".join(problems))
     return rows
-
-
-def _keys_of(name: str, info: FieldInfo) -> tuple[str, ...]:
-    alias = info.validation_alias or name
-    choices = alias.choices if isinstance(alias, AliasChoices) else [alias]
-    return tuple(choice for choice in choices if isinstance(choice, str))

@@ -11,6 +11,7 @@ from labctl.files.sheets import SPACES, Row, Sheet, only_sheet
 
 _BRACKETED = r"[\s_]*[(\[{<【〔]\s*(?:in )?(.*?)\s*[)\]}>】〕]"
 _NO_UNIT = ("", "-", "1")
+_SYMBOL = re.compile(r"[cvν]_?(?:i|eff)|k|εr?['′]?")  # As in `Sensitivity (ci)`.
 _DIMENSIONS = [value for value in vars(units).values() if isinstance(value, units.Dimension)]
 
 
@@ -38,6 +39,9 @@ class Headings:
     def missing(self, columns: Sequence[Column]) -> list[Column]:
         return [c for c in columns if not c.optional and c.name not in self.found]
 
+    def refusal(self, problems: Sequence[str]) -> InputError:
+        return InputError("\n".join(f"{self.sheet.place(self.row.line)}: {p}" for p in problems))
+
 
 def find_headings(sheets: Sequence[Sheet], columns: Sequence[Column]) -> Headings:
     """The one row that names every column needed, with exactly one heading for each."""
@@ -59,8 +63,13 @@ def find_headings(sheets: Sequence[Sheet], columns: Sequence[Column]) -> Heading
         only_sheet([each.sheet for each in complete])
     best = max(complete or candidates, key=lambda headings: _merit(headings, columns))
     if problems := _problems(best, columns):
-        raise InputError("\n".join(f"{best.sheet.place(best.row.line)}: {p}" for p in problems))
+        raise best.refusal(problems)
     return best
+
+
+def any_unit(text: str) -> str | None:
+    """labctl's spelling of a unit of any dimension, or None."""
+    return next(filter(None, (units.find_unit(text, each) for each in _DIMENSIONS)), None)
 
 
 def _merit(headings: Headings, columns: Sequence[Column]) -> tuple[int, int, bool, bool]:
@@ -96,15 +105,15 @@ def _unit_after_name(heading: str, column: Column) -> str | None:
             continue
         rest = match[1]
         if bracketed := re.fullmatch(_BRACKETED, rest):
-            return "" if bracketed[1] in _NO_UNIT else bracketed[1]
+            is_symbol = not column.dimension and _SYMBOL.fullmatch(bracketed[1])
+            return "" if bracketed[1] in _NO_UNIT or is_symbol else bracketed[1]
         if not rest:
             return ""
         unit = re.sub(r"^[\s_/,.-]+(?:in[\s_])?", "", rest)
         if column.dimension:
             known = units.find_unit(unit.lower(), column.dimension)
         else:
-            spellings = (units.find_unit(unit, dimension) for dimension in _DIMENSIONS)
-            known = next(filter(None, spellings), None) if unit != rest or unit == "%" else None
+            known = any_unit(unit) if unit != rest or unit == "%" else None
         if known:
             return unit
     return None
@@ -135,6 +144,9 @@ def _problems(headings: Headings, columns: Sequence[Column]) -> list[str]:
             for name in (_example(column), column.name, *column.aliases)
             for word in difflib.get_close_matches(name.casefold(), spare, n=1, cutoff=0.82)
         ]
+        if column.optional:
+            first_words = {re.split(r"[\s_]", word)[0]: cell for word, cell in spare.items()}
+            near += [first_words[n] for n in (column.name, *column.aliases) if n in first_words]
         if near:
             problems.append(
                 f"the heading {units.shown(near[0])} is not known. "

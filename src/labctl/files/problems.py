@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -45,6 +45,8 @@ class Problem:
     known_keys: Sequence[str] = ()
     """The keys of the innermost model."""
     unit: str = ""
+    in_key: bool = False
+    """The last key is itself what is wrong, and not its value."""
 
     @property
     def choices(self) -> list[str]:
@@ -57,6 +59,8 @@ class Problem:
 
     def message(self) -> str:
         named = [key for key in self.keys if isinstance(key, str)]
+        if self.in_key:
+            named = named[:-1]
         key = shown(named[-1]) if named else "the content"
         if self.keys and isinstance(self.keys[-1], int) and self.kind != "missing":
             key = f"item {self.keys[-1] + 1} of {key}"
@@ -82,7 +86,7 @@ class Problem:
         if kind in _BOUNDS:
             bound = next(iter(context.values()))
             bound = f"{bound:g} {self.unit}".strip() if isinstance(bound, float | int) else bound
-            return f"{key} must be {_BOUNDS[kind]} {bound}. Change {shown(self.value)}."
+            return f"{key} must be {_BOUNDS[kind]} {bound}. Correct it."
         things = "characters" if kind.startswith("string") else "items"
         if kind.endswith("too_short"):
             return f"{key} has too few {things}. Give at least {context['min_length']}."
@@ -102,16 +106,20 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
     for detail in error.errors(include_url=False):
         problem = Problem(detail["type"], detail["input"], detail.get("ctx", {}), detail["msg"])
         _trace(problem, model.__pydantic_core_schema__, list(detail["loc"]))
-        problems.append(problem)
+        problems.append(_as_misspelt(problem) or problem)
     problems = _likeliest_branches(problems, 0)
-    misspelt = {(*p.keys[:-1], p.meant_key) for p in problems if p.kind == "extra_forbidden"}
     parents = {p.keys[:-1] for p in problems if p.keys}
-    return [
-        p
-        for p in problems
-        if not (p.kind == "missing" and p.keys in misspelt)
-        and not (p.kind == "too_short" and p.keys in parents)
-    ]
+    return [p for p in problems if not (p.kind == "too_short" and p.keys in parents)]
+
+
+def _as_misspelt(problem: Problem) -> Problem | None:
+    """A missing key as the misspelt one, which a model that allows other keys does not report."""
+    if problem.kind == "missing" and problem.keys and isinstance(problem.value, Mapping):
+        for key in problem.value:
+            other = replace(problem, kind="extra_forbidden", keys=(*problem.keys[:-1], key))
+            if key not in problem.known_keys and other.meant_key == problem.keys[-1]:
+                return other
+    return None
 
 
 def _described(value: object) -> str:
@@ -166,6 +174,7 @@ def _part(problem: Problem, schema: Any, key: str | int, steps: list[str | int])
         return next((fields[name] for name in fields if key in keys[name]), None)
     if steps[:1] == ["[key]"]:
         steps.pop(0)
+        problem.in_key = True
         return schema.get("keys_schema")
     items = schema.get("values_schema") or schema.get("items_schema")
     if isinstance(items, list) and items:

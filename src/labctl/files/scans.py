@@ -114,7 +114,9 @@ def _to_grid(table: Table, names: Sequence[str]) -> tuple[list[Array], Array]:
     if len(points) < math.prod(shape):
         raise InputError(_hole(table, axes, indices, points, order[~repeated]))
     # Depths stay as written: a slightly graded z is real, and SAR falls steeply with it.
-    return [_evened(axes[0]), _evened(axes[1]), axes[2]], values[~repeated].reshape(*shape, -1)
+    for n in (0, 1):
+        axes[n] = _evened(axes[n], jitter_mm=abs(table[_AXES[n]] - axes[n][indices[n]]).max())
+    return axes, values[~repeated].reshape(*shape, -1)
 
 
 def _grid_lines(table: Table, name: str) -> tuple[Array, Indices]:
@@ -139,12 +141,13 @@ def _grid_lines(table: Table, name: str) -> tuple[Array, Indices]:
     return np.where((low <= rounded) & (rounded <= high), rounded, lines), index
 
 
-def _evened(axis: Array) -> Array:
-    """Equal steps, if the axis differs from them by no more than rounding in the file."""
+def _evened(axis: Array, jitter_mm: float) -> Array:
+    """Equal steps, if the axis differs from them by no more than the file's rounding and jitter."""
     even = np.linspace(axis[0], axis[-1], len(axis))
     step = np.ptp(axis) / max(len(axis) - 1, 1)
     last_digit = next((10.0**-n for n in range(1, 7) if (axis.round(n) == axis).all()), 0.0)
-    return even if 1e-9 < abs(axis - even).max() <= min(last_digit, 0.05 * step) else axis
+    slack = min(last_digit + 2 * jitter_mm, 0.05 * step)
+    return even if 1e-9 < abs(axis - even).max() <= slack else axis
 
 
 def _point(axes: Sequence[Array], index: Sequence[int] | Indices) -> str:

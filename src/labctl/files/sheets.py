@@ -55,17 +55,16 @@ class Sheet:
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        """The mark that the file's own numbers prove, which settles what `1,234` means."""
+        """What settles `1,234`: the mark that the file's other numbers prove, or `,.` for both."""
         marks: set[str] = set()
         for row in islice(self.rows(), _MARK_ROWS if self.separator else 0):
             for cell in () if row.is_comment else row.cells:
-                if parts := units.split(cell):
-                    meanings = units.readings(parts[0])
-                    marks.update(meanings if len(meanings) == 1 else ())
+                if (parts := units.split(cell)) and len(meanings := units.readings(parts[0])) == 1:
+                    marks.update(mark for mark in meanings if mark in parts[0])
         # Only a spreadsheet's quoted "1,234" is taken for thousands; a typed one may be a slip.
-        if marks == {","} or (marks == {"."} and self.separator == ","):
-            return marks.pop()
-        return None
+        if marks == {"."} and self.separator != ",":
+            return None
+        return "".join(sorted(marks)) or None
 
     def number(
         self, cell: str, line: int, dimension: units.Dimension | None = None, unit: str = ""
@@ -87,8 +86,7 @@ class Sheet:
             return float(number)
         if not (parts[1] or unit):
             raise InputError(
-                f"{units.shown(cell)} has no unit, and its heading has none. "
-                f"Add the unit to the heading, like `({dimension.unit})`."
+                f"{units.shown(cell)} has no unit. Write it like `{dimension.example}`."
             )
         return units.convert(number, parts[1] or unit, dimension)
 
@@ -148,9 +146,9 @@ def _too_many_rows(name: str) -> InputError:
 
 
 def _text(data: bytes, name: str) -> list[Sheet]:
-    text = decode(data, name)
-    if text.count("\n") > limits.TABLE_ROWS:
+    if max(data.count(b"\n"), data.count(b"\r")) > limits.TABLE_ROWS:
         raise _too_many_rows(name)
+    text = decode(data, name)
     if not text or text.isspace():
         return []
     separators = [*(mark for mark in "\t;" if mark in text), SPACES, ","]

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from labctl import units
 from labctl.errors import InputError
-from labctl.files.headings import Column, Headings, find_headings
+from labctl.files import limits
+from labctl.files.headings import Column, Headings, any_unit, find_headings
 from labctl.files.sheets import NO_VALUE, SPACES, Row, Sheet, not_a_number, read_sheet, read_sheets
 
 __all__ = ["Column", "Row", "Sheet", "Table", "read_sheet", "read_table"]
 
-_MAX_PROBLEMS = 20
 _CELL_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)")
 
 
@@ -56,18 +56,6 @@ class Table:
         unit = self.heading_units[name] or default_unit
         return self.sheet.number(self.text[name][row], self.lines[row], dimension, unit)
 
-    def plain(self, name: str, row: int) -> str:
-        """A text cell as YAML would hold it: `5,5` under `Value (%)` is `5.5 %`."""
-        cell = self.text[name][row]
-        parts = units.split(cell)
-        if not parts or not units.readings(parts[0]):
-            return cell
-        try:
-            number = units.plain_number(parts[0], self.sheet.decimal_mark)
-        except InputError as error:
-            raise InputError(f"{self.place(row)}: {error}") from None
-        return f"{number} {parts[1] or self.heading_units[name]}".strip()
-
 
 def read_table(path: Path | str, columns: Sequence[Column]) -> Table:
     """The wanted columns of a file. Other columns, titles, comments and empty rows are left out."""
@@ -75,6 +63,7 @@ def read_table(path: Path | str, columns: Sequence[Column]) -> Table:
     sheet = headings.sheet
     present = [column for column in columns if column.name in headings.found]
     written, first_line = _written_units(headings, present)
+    _check_units(headings, present, written, next(_data_rows(headings, present, first_line), None))
     numbers = {column.name: array("d") for column in present if not column.text}
     text: dict[str, list[str]] = {column.name: [] for column in present if column.text}
     readers: list[tuple[int, Callable[..., object], Callable[..., None]]] = [
@@ -82,7 +71,7 @@ def read_table(path: Path | str, columns: Sequence[Column]) -> Table:
             headings.found[column.name][0][0],
             _text_reader(sheet, column)
             if column.text
-            else _number_reader(headings, column, written[column.name]),
+            else _number_reader(sheet, column, written[column.name]),
             text[column.name].append if column.text else numbers[column.name].append,
         )
         for column in present
@@ -98,7 +87,7 @@ def read_table(path: Path | str, columns: Sequence[Column]) -> Table:
                 store(read(cells[index], line))
         except InputError as error:
             problems.append(str(error))
-            if len(problems) == _MAX_PROBLEMS or "its heading has none" in problems[-1]:
+            if len(problems) == limits.REPORTED_ROWS:
                 break
     if problems:
         raise InputError("\n".join(problems))
@@ -114,21 +103,46 @@ def _written_units(headings: Headings, columns: Sequence[Column]) -> tuple[dict[
     """Each column's unit, from its heading or from a row of units below; and the data's line."""
     written = {column.name: headings.found[column.name][0][1] for column in columns}
     below = next((row for row in headings.sheet.head if row.line > headings.row.line), None)
-    cells = dict(enumerate(below.cells if below else ()))
-    in_row = {
-        column.name: units.normalise(cells.get(headings.found[column.name][0][0], "")).strip("()[]")
-        for column in columns
-    }
-    with_dimension = [(c.name, c.dimension) for c in columns if c.dimension]
-    if (
-        below
-        and with_dimension
-        and not any(written.values())
-        and not any(units.split(cell) for cell in in_row.values())
-        and all(units.find_unit(in_row[name], dimension) for name, dimension in with_dimension)
-    ):
-        return {name: unit.strip("-") for name, unit in in_row.items()}, below.line + 1
-    return written, headings.row.line + 1
+    in_row = {name: _cell(headings, below, name).strip("()[]-") for name in written}
+    in_row = {name: unit for name, unit in in_row.items() if unit}
+    if below is None or not in_row or not all(map(any_unit, in_row.values())):
+        return written, headings.row.line + 1
+    for name, unit in in_row.items():
+        if written[name] and any_unit(written[name]) != any_unit(unit):
+            raise InputError(
+                f"{headings.sheet.place(below.line)}: `{name}` is in {units.shown(unit)} here and "
+                f"in {units.shown(written[name])} in its heading. Remove the wrong unit."
+            )
+    return written | in_row, below.line + 1
+
+
+def _cell(headings: Headings, row: Row | None, name: str) -> str:
+    index = headings.found[name][0][0]
+    return units.normalise(row.cells[index]) if row and index < len(row.cells) else ""
+
+
+def _check_units(
+    headings: Headings, columns: Sequence[Column], written: dict[str, str], first: Row | None
+) -> None:
+    """Refuses a heading's wrong or missing unit once, and not in every row."""
+    problems = []
+    for column in (column for column in columns if not column.text):
+        name, dimension = column.name, column.dimension
+        unit = written[name] or column.default_unit
+        parts = units.split(_cell(headings, first, name))
+        if unit and not dimension:
+            problems.append(f"`{name}` takes no unit. Remove {units.shown(unit)}.")
+        elif unit and dimension:
+            try:
+                units.unit_named(unit, dimension)
+            except InputError as error:
+                problems.append(str(error))
+        elif dimension and parts and not parts[1]:
+            problems.append(
+                f"the heading of `{name}` has no unit. Write it like `{name} ({dimension.unit})`."
+            )
+    if problems:
+        raise headings.refusal(problems)
 
 
 def _data_rows(headings: Headings, columns: Sequence[Column], first_line: int) -> Iterator[Row]:
@@ -153,9 +167,10 @@ def _data_rows(headings: Headings, columns: Sequence[Column], first_line: int) -
 def _fit(headings: Headings, row: Row) -> list[str]:
     """The cells of a row that is shorter or longer than the headings, if none can have shifted."""
     width = len(headings.row.cells)
+    named = max(index for index, cell in enumerate(headings.row.cells) if cell) + 1
     if headings.sheet.separator == SPACES:
         remedy = "Fill every cell, and put text that holds a space in quotes."
-    elif headings.sheet.separator and any(row.cells[width:]):
+    elif headings.sheet.separator and len(row.cells) > width and any(row.cells[named:]):
         remedy = "Give each column a heading, and put a cell that holds the separator in quotes."
     else:
         return row.cells + [""] * (width - len(row.cells))
@@ -180,17 +195,12 @@ def _text_reader(sheet: Sheet, column: Column) -> Callable[[str, int], str]:
     return read
 
 
-def _number_reader(headings: Headings, column: Column, unit: str) -> Callable[[str, int], float]:
-    sheet, dimension = headings.sheet, column.dimension
+def _number_reader(sheet: Sheet, column: Column, unit: str) -> Callable[[str, int], float]:
+    dimension = column.dimension
     unit = unit or column.default_unit
-    try:
-        if unit and not dimension:
-            raise InputError(f"`{column.name}` takes no unit. Remove {units.shown(unit)}.")
-        unit = units.unit_named(unit, dimension) if unit and dimension else ""
-    except InputError as error:
-        raise InputError(f"{sheet.place(headings.row.line)}: {error}") from None
+    unit = units.unit_named(unit, dimension) if unit and dimension else ""
     as_written = dimension is None or dimension.units.get(unit) == 1
-    quick = as_written and sheet.decimal_mark != ","
+    quick = as_written and sheet.decimal_mark in (None, ".")
     known: dict[str, float] = {}  # Coordinates repeat, and the full reading is slow.
 
     def read(cell: str, line: int) -> float:

@@ -18,7 +18,7 @@ _MARKS = (
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 # Western code pages often decode as cp932 too, but into lone half-width kana and rare kanji.
-_JAPANESE = re.compile("[\uff61-\uff9f]{2}|[^\x00-\x7f\uff61-\uff9f\ue000-\uf8ff]")
+_JAPANESE = re.compile("[\uff61-\uff9f]{2}|[^\x00-\x7f\uff61-\uff9f]")
 _FIRST_RARE_KANJI = b"\xe0"
 
 
@@ -95,6 +95,8 @@ def _shift_jis(data: bytes) -> str:
     try:
         text = data.decode("cp932")
     except UnicodeDecodeError:
+        return ""
+    if re.search("[\x80\ue000-\uf8ff]", text):  # Where Chinese and Korean code pages land.
         return ""
     japanese = (found[0].encode("cp932") < _FIRST_RARE_KANJI for found in _JAPANESE.finditer(text))
     return text if any(japanese) else ""

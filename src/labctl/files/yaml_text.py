@@ -24,13 +24,11 @@ _WORDS = {
 }
 _CORE_TAG = "tag:yaml.org,2002:"
 _HARMLESS_TAGS = {_CORE_TAG + tag for tag in ("str", "int", "float", "bool", "null", "map", "seq")}
+_WIDE_SPACE = "a full-width or no-break space stands in the layout. Type ordinary spaces."
 # Slips that break the structure, each as a pattern in one line, with its message.
 _SLIPS = (
     (r"^ *\t\s*[^\s#]", "a tab indents this line. Indent with spaces."),
-    (
-        r"^[ -]*[\u3000\xa0]\s*[^\s#]|^[^#:]*:[\u3000\xa0]",
-        "a full-width or no-break space stands in the layout. Type ordinary spaces.",
-    ),
+    (r"^[ -]*[\u3000\xa0]\s*[^\s#]|^[^#:]*:[\u3000\xa0]", _WIDE_SPACE),
     (r"^[^#:]*：", "a full-width colon (：) follows the key. Type `:` and a space."),
     (r"^[^#]*[\[{][^#]*[，、：]", "a full-width comma or colon is in the list. Type `,` or `:`."),
     (r"^[ -]*\w+:[^\s/\\:]", "no space follows the colon. Add one."),
@@ -48,14 +46,13 @@ class Node:
     depth: int = 1
 
 
-def slip_behind(refused: str, wrong_shape: bool) -> str | None:
+def slip_behind(refused: str, error_kind: str) -> str | None:
     """The message for a slip that made several keys or items into one refused text."""
-    if refused[:1] in "[{":
-        return None
-    if "：" in refused or (wrong_shape and re.match(r"\w+:\S", refused)):
-        return _slip_in(refused) or _SLIPS[2][1]
+    wrong_shape = error_kind.endswith("_type") or error_kind == "extra_forbidden"
+    if wrong_shape and (slip := _slip_in(refused)):
+        return slip
     if re.search(r"\D[，、]|[，、]\D", refused):
-        return "a full-width comma parts the items. Type `,`."
+        return "a full-width comma does not part items. Type `,`."
     return None
 
 
@@ -65,6 +62,12 @@ def _slip_in(line: str) -> str | None:
 
 
 def parse(text: str, name: str) -> Node:
+    # Tabs and wide spaces at a line's end or before a comment cannot be seen, and mean nothing.
+    text = "\n".join(
+        re.sub(r"""^([^"'#]*)[\t\u3000\xa0]#""", r"\1 #", line).rstrip()
+        for line in text.split("\n")
+    )
+    text = re.sub(r"(?m)^[^\S\n]+#", lambda found: " " * (len(found[0]) - 1) + "#", text)
     builder = _Builder(name)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -143,6 +146,8 @@ class _Builder:
         elif isinstance(event, events.ScalarEvent):
             is_text = event.style or event.tag == _CORE_TAG + "str"
             text = event.value if is_text else event.value.strip()
+            if not is_text and re.match("-[\u3000\xa0]", text):
+                raise self.refusal(event, _WIDE_SPACE)
             if re.search("[\ud800-\udfff]", text):
                 text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
             node = Node(text if is_text else _scalar(text), event.start_mark.line + 1)
@@ -184,7 +189,7 @@ class _Builder:
             child = self.node(next(stream) if is_mapping else event, stream, depth + 1)
             if is_mapping:
                 key, child.line = event.value, event.start_mark.line + 1
-                self.check_key(event, node)
+                self.check_key(event, node, bool(start.flow_style) and child.value is None)
             node.size += child.size
             node.depth = max(node.depth, child.depth + 1)
             if node.size > limits.YAML_VALUES:
@@ -204,14 +209,18 @@ class _Builder:
         node.value = values if is_mapping else list(values.values())
         return node
 
-    def check_key(self, event: Any, mapping: Node) -> None:
+    def check_key(self, event: Any, mapping: Node, alone_in_braces: bool) -> None:
         key = event.value
         if key in mapping.children:
             first = mapping.children[key].line
             message = f"{shown(key)} is given twice, first on line {first}. Remove one."
         elif not event.style and key[:1].isspace():
             # It would put the key at another level than the one that the eye sees.
-            message = _SLIPS[1][1]
+            message = _WIDE_SPACE
+        elif alone_in_braces and (slip := _slip_in(key)):
+            message = slip
+        elif alone_in_braces and key[:1].isdigit():
+            message = f"the comma before {shown(key)} ends a value. Write numbers like `1234.5`."
         else:
             return
         self.problems.append(str(self.refusal(event, message)))
