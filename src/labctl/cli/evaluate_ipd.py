@@ -1,3 +1,72 @@
-from labctl.cli.common import group
+"""labctl evaluate ipd"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl import units
+from labctl.cli.common import Json, emit, example, finding_lines, group, quantity
+from labctl.errors import InputError
 
 app = group("")
+
+AREAS_CM2 = {"4cm2": 4.0, "1cm2": 1.0}
+
+
+@app.command(epilog=example("evaluate ipd scan.csv --frequency 28GHz --plane 2mm"))
+def ipd(
+    scan: Annotated[Path, typer.Argument(help="A table with a row for each point.")],
+    frequency: Annotated[str, typer.Option(help="Such as 28GHz.")],
+    plane: Annotated[str, typer.Option(help="The z of the evaluation surface, such as 2mm.")],
+    source: Annotated[
+        str | None, typer.Option(help="The z of the antenna, to check the step against.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Peak incident power density from a planar scan.
+
+    Columns: x_mm, y_mm, z_mm, then ex_re, ex_im, ey_re, ey_im on one plane, or ex_abs, ey_abs,
+    ez_abs on two or more. Fields are RMS, in V/m, and power flows towards +z.
+    """
+    from labctl.evaluation.power_density import DEFINITIONS, evaluate_amplitudes, evaluate_complex
+    from labctl.files.scans import read_field_scan
+    from labctl.rules.scan import ipd_quantity
+
+    frequency_hz = quantity("--frequency", frequency, units.FREQUENCY)
+    plane_mm = quantity("--plane", plane, units.LENGTH)
+    source_mm = None if source is None else quantity("--source", source, units.LENGTH)
+    judged = ipd_quantity(frequency_hz)
+    field = read_field_scan(scan)
+    x_mm, y_mm, z_mm = field.x_mm, field.y_mm, field.z_mm
+    try:
+        if field.amplitudes is not None:
+            result = evaluate_amplitudes(
+                x_mm, y_mm, z_mm, field.amplitudes, frequency_hz, plane_mm, source_z_mm=source_mm
+            )
+        else:
+            assert field.ex is not None and field.ey is not None
+            ex, ey = field.ex, field.ey
+            result = evaluate_complex(
+                x_mm, y_mm, z_mm[0], ex, ey, frequency_hz, plane_mm, source_z_mm=source_mm
+            )
+    except InputError as error:
+        raise InputError(f"{scan}: {error}") from None
+
+    peaks: dict[str, dict[str, float | None]] = {}
+    lines = [f"Peak incident power density at z = {plane_mm:g} mm"]
+    for name, area_cm2 in AREAS_CM2.items():
+        peaks[name] = dict.fromkeys(DEFINITIONS)
+        lines.append(f"{area_cm2:g} cm2" + (", the limit's area" if judged.endswith(name) else ""))
+        if not result.fits(area_cm2):
+            lines.append("  the square does not fit in the scan")
+            continue
+        for definition in DEFINITIONS:
+            peak = result.peak(area_cm2, definition)
+            peaks[name][definition] = peak.w_per_m2
+            lines.append(
+                f"  {definition:8}{peak.w_per_m2:10.4g} W/m2"
+                f"  at x = {peak.x_mm:z.1f} mm, y = {peak.y_mm:z.1f} mm"
+            )
+    data = {"peak_ipd_w_per_m2": peaks, "findings": result.findings}
+    emit(as_json, data, lines + finding_lines(result.findings))

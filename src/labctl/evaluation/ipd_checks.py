@@ -1,0 +1,131 @@
+"""What a planar scan must be, and what its evaluation has to say about it."""
+
+import math
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.evaluation.source_sheet import Complex, Real, brightness
+from labctl.findings import Finding, Severity
+
+LEAST_POINTS = 5
+MOST_POINTS = 400_000
+# Amplitude planes closer than this, in wavelengths, differ too little to show the phase.
+LEAST_PLANE_GAP = 0.05
+
+_BACKWARDS_MM = 3.0
+_EDGE_DB = -10.0
+# The levels at which a finding becomes a warning, and an error.
+_MISFIT = (0.10, 0.25)
+_SPREAD_DB = (0.3, 0.6)
+
+
+def grid_steps_mm(x_mm: Real, y_mm: Real, field: Real | Complex) -> tuple[float, float]:
+    """Refuses a scan that cannot be evaluated. The last axes of `field` are x and y."""
+    if field.shape[-2:] != (len(x_mm), len(y_mm)):
+        raise InputError("The field does not match the grid. Index it as [x, y].")
+    if min(field.shape[-2:]) < LEAST_POINTS:
+        raise InputError(
+            f"The scan has {len(x_mm)} by {len(y_mm)} points. "
+            f"Scan at least {LEAST_POINTS} each way."
+        )
+    if field.size > 3 * MOST_POINTS or len(x_mm) * len(y_mm) > MOST_POINTS / 2:
+        raise InputError("The scan has too many points. Use a coarser step or fewer planes.")
+    if not np.all(np.abs(field) < 1e9):
+        raise InputError("A field value is not a number, or is over range. Measure it again.")
+    if not np.abs(field).reshape(len(field), -1).max(axis=1).min() > 1e-30:
+        raise InputError("The field is zero on a whole plane. Check the device and the probe.")
+    return _step_mm("x", x_mm), _step_mm("y", y_mm)
+
+
+def _step_mm(name: str, axis_mm: Real) -> float:
+    step_mm = float(axis_mm[-1] - axis_mm[0]) / (len(axis_mm) - 1)
+    even = np.linspace(axis_mm[0], axis_mm[-1], len(axis_mm))
+    if not np.abs(axis_mm - even).max() < 0.15 * step_mm:
+        steps = np.diff(axis_mm)
+        raise InputError(
+            f"The steps along {name} run from {steps.min():.4g} to {steps.max():.4g} mm. "
+            "Give a grid with equal, ascending steps."
+        )
+    return step_mm
+
+
+def misfit_findings(misfit: float, retrieved: bool) -> list[Finding]:
+    percent = f"{100 * misfit:.0f} %"
+    message = (
+        f"Phase retrieval has not converged: its field differs from the amplitudes by {percent}. "
+        "Check the frequency, the planes' z and each probe axis, and average longer."
+        if retrieved
+        else f"{percent} of the field is noise, or does not come from behind the surface. "
+        "Check the frequency and the probe's position, and average longer."
+    )
+    return _graded(misfit, _MISFIT, message)
+
+
+def spread_findings(spread_db: float) -> list[Finding]:
+    message = (
+        f"Phase retrieval has not converged: its two best starts differ by {spread_db:.2f} dB. "
+        "Add a plane, or scan closer to the surface."
+    )
+    return _graded(spread_db, _SPREAD_DB, message)
+
+
+def starts_agree(spread_db: float) -> bool:
+    return spread_db <= _SPREAD_DB[0] / 2
+
+
+def plane_gap_findings(gap_mm: float, wavelength_mm: float) -> list[Finding]:
+    if gap_mm >= LEAST_PLANE_GAP * wavelength_mm:
+        return []
+    message = (
+        f"The planes are {gap_mm:.3g} mm apart, too close to show the phase. "
+        f"Put them about λ/4, {wavelength_mm / 4:.3g} mm, apart."
+    )
+    return [Finding("IPD-2", "error", message)]
+
+
+def missing_ez_finding() -> Finding:
+    message = "Ez is zero everywhere, so it is taken as not measured. Measure all three axes."
+    return Finding("IPD-2", "warning", message)
+
+
+def backwards_findings(backwards_mm: float) -> list[Finding]:
+    if backwards_mm <= _BACKWARDS_MM + 1e-6:
+        return []
+    message = (
+        f"The field is carried {backwards_mm:.3g} mm back towards the source. Detail that died out "
+        f"on the way is lost, so the result may be low. Scan within {_BACKWARDS_MM:g} mm of it."
+    )
+    return [Finding("IPD-2", "warning", message)]
+
+
+def edge_findings(at_edge: bool, field: Real | Complex) -> list[Finding]:
+    if at_edge:
+        message = "The highest average lies on the scan's boundary. Enlarge the area."
+        return [Finding("IPD-4", "error", message)]
+    level = brightness(field)
+    edge_db = 10 * math.log10(max(level[[0, -1]].max(), level[:, [0, -1]].max(), 1e-30))
+    if edge_db <= _EDGE_DB:
+        return []
+    message = (
+        f"The field at the scan's edge is only {abs(edge_db):.1f} dB below its maximum, so the "
+        "result may depend on the scanned area. Enlarge the area."
+    )
+    return [Finding("IPD-4", "warning", message)]
+
+
+def reactive_findings(total: Real, modulus: Real) -> list[Finding]:
+    """For a source at an unknown distance: the field itself shows the stored energy."""
+    excess_db = 10 * math.log10(modulus.max() / max(total.max(), 1e-300))
+    if excess_db < 1:
+        return []
+    message = (
+        f"The modulus peaks {excess_db:.1f} dB above the real power density, as in a reactive near "
+        "field, where absorbed power density is the better measure."
+    )
+    return [Finding("IPD-5", "info", message)]
+
+
+def _graded(value: float, levels: tuple[float, float], message: str) -> list[Finding]:
+    severity: Severity = "warning" if value <= levels[1] else "error"
+    return [] if value <= levels[0] else [Finding("IPD-2", severity, message)]
