@@ -16,6 +16,7 @@ class FakePhysics:
         self.path = []
         self.speed_mm_per_s = 50.0
         self.field = (400.0, 100.0, 25.0)
+        self.signal = (1950e6, 1.0)  # frequency and crest factor
         self.temperatures_c = {"thermometer": 22.5, "room_thermometer": 23.75}
         self.bands = None  # the device's (technology, band) pairs; None for all
         self.max_power_dbm = 23.0
@@ -48,6 +49,9 @@ class FakePhysics:
 
     def field_squared(self, slot):
         return self.field
+
+    def carrier(self):
+        return self.signal
 
     def s_parameter(self, parameter, frequencies_hz):
         """A delay line, with another loss for each parameter."""

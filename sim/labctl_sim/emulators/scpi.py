@@ -228,9 +228,11 @@ def _pattern(header: str) -> re.Pattern[str]:
 
 @cache
 def _handler(kind: type, header: str) -> tuple[Callable[..., object], inspect.Signature]:
+    offers: dict[str, Callable[..., object]]
     for owner in kind.__mro__:
         for name, member in vars(owner).items():
             if isinstance(member, Parameter):
+                member = inspect.getattr_static(kind, name)  # A subclass's own replaces it.
                 offers = {member.header: member.write, f"{member.header}?": member.query}
             else:  # By name, so that a subclass's override needs no mark of its own.
                 offers = {known: getattr(kind, name) for known in getattr(member, "headers", ())}

@@ -9,7 +9,7 @@ from labctl.instruments.roles import Identity
 NO_VALUE = 9e37
 
 _NUMBER = re.compile(r" *[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})? *")
-_ERROR = re.compile(r' *([+-]?[0-9]{1,6}) *, *"(.*)" *')
+_ERROR = re.compile(r' *([+-]?[0-9]{1,6}) *, *"([^\x00-\x1f]*)" *')
 _IDENTITY = re.compile(r'[A-Za-z][^,;"\x00-\x1f]*(?:,[^,\x00-\x1f]*){2},[^\x00-\x1f]*')
 _UNIT = re.compile(r'(?:"[^"]*"|[^;])*')
 

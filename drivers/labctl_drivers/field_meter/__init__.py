@@ -1,0 +1,1 @@
+"""E-field probes with their read-outs."""

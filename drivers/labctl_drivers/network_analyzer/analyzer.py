@@ -1,0 +1,134 @@
+"""What the three analyzers have in common. All use channel 1, and none is ever reset."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from labctl import schema, units
+from labctl.instruments.roles import Context, Identity, NetworkAnalyzer, Sweep
+from labctl.instruments.transport import ConnectionSettings, ScpiInstrument
+from labctl.instruments.transport.replies import NO_VALUE
+
+_Request = tuple[str, float, float, int]
+_STATE = ("SENS1:SWE:POIN?", "SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?")
+
+
+@dataclass(frozen=True)
+class _Setup:
+    request: _Request
+    select: str
+    frequencies_hz: NDArray[np.float64]
+    sweep_time_s: float
+    state: list[str]
+
+
+class Analyzer(ScpiInstrument, NetworkAnalyzer):
+    class Settings(ConnectionSettings):
+        if_bandwidth_hz: schema.Frequency = 1e3
+        power_dbm: schema.Power = -5.0
+        averages: int = Field(default=1, ge=1, le=1000)
+        """Sweeps whose complex values are averaged, on this computer."""
+
+    settings: Settings
+
+    # The commands that stop free running come first, so their query also tells of a reset.
+    hold: ClassVar[tuple[str, ...]]
+    held: ClassVar[tuple[str, str]]  # that query, and its reply
+    bandwidth_header: ClassVar[str]
+    float64_format: ClassVar[str]
+    trigger: ClassVar[str]
+    data_query: ClassVar[str]
+    fewest_points: ClassVar[int] = 1
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._setup: _Setup | None = None
+        self._corrected: set[_Request] = set()
+
+    @abstractmethod
+    def define_trace(self, parameter: str) -> str:
+        """Make sure of a trace for this parameter, and return the command that selects it."""
+
+    @abstractmethod
+    def frequency_query(self) -> str: ...
+
+    def connect(self) -> Identity:
+        self._setup = None
+        return super().connect()
+
+    def sweep(
+        self, parameter: Literal["S11", "S21"], start_hz: float, stop_hz: float, points: int
+    ) -> Sweep:
+        request = (parameter, start_hz, stop_hz, points)
+        if points < 1 or start_hz > stop_hz or (points == 1 and start_hz != stop_hz):
+            raise self.scpi.error(
+                f"cannot sweep {points} points from {start_hz:g} to {stop_hz:g} Hz",
+                "Give a rising span, or one point with no span.",
+            )
+        setup, self._setup = self._setup, None  # It is trusted again only after a good sweep.
+        if setup is None or setup.request != request:
+            setup = self._set_up(request)
+        values = sum(self._sweep_once(setup) for _ in range(self.settings.averages))
+        self._check_unchanged(setup)
+        self._setup = setup
+        mean = np.asarray(values)[:points] / self.settings.averages
+        return Sweep(setup.frequencies_hz[:points].copy(), mean)
+
+    def _set_up(self, request: _Request) -> _Setup:
+        parameter, start_hz, stop_hz, points = request
+        points = max(points, self.fewest_points)
+        self.scpi.write(*self.hold)
+        select = self.define_trace(parameter)
+        self.scpi.write(
+            select,
+            self.float64_format,
+            "FORM:BORD SWAP",
+            "SENS1:AVER:STAT OFF",
+            "SENS1:SWE:TYPE LIN",
+            f"SENS1:SWE:POIN {points}",
+            f"SENS1:FREQ:STAR {start_hz:.3f}",
+            f"SENS1:FREQ:STOP {stop_hz:.3f}",
+            f"{self.bandwidth_header} {self.settings.if_bandwidth_hz:g}",
+            f"SOUR1:POW {self.settings.power_dbm:.2f}",
+        )
+        sweep_time, *state = self.scpi.query_all("SENS1:SWE:TIME?", *_STATE)
+        frequencies_hz = self._read_floats(self.frequency_query(), points)
+        # An analyzer may round a request, but one that it cannot reach it cuts short in silence.
+        if not np.allclose(frequencies_hz, np.linspace(start_hz, stop_hz, points), 1e-6, 1.0):
+            low, high = map(units.format_frequency, frequencies_hz[[0, -1]])
+            raise self.scpi.error(
+                f"sweeps from {low} to {high}, which is not what was set",
+                "Check that its range covers the test's frequencies.",
+            )
+        return _Setup(request, select, frequencies_hz, self.scpi.number(sweep_time), state)
+
+    def _sweep_once(self, setup: _Setup) -> NDArray[np.complex128]:
+        self.scpi.query_all(setup.select, self.trigger, "*OPC?", takes_s=2 * setup.sweep_time_s)
+        return self._read_floats(self.data_query, 2 * len(setup.frequencies_hz)).view(np.complex128)
+
+    def _check_unchanged(self, setup: _Setup) -> None:
+        held, correction, *state = self.scpi.query_all(self.held[0], "SENS1:CORR:STAT?", *_STATE)
+        if held != self.held[1] or state != setup.state:
+            raise self.scpi.error(
+                "has lost its sweep settings", "It was reset, or its panel was used. Connect again."
+            )
+        # Standards measured with error correction do not fit a sample measured without.
+        if self.scpi.number(correction):
+            self._corrected.add(setup.request)
+        elif setup.request in self._corrected:
+            raise self.scpi.error(
+                "has lost its error correction", "Recall its calibration, then resume."
+            )
+
+    def _read_floats(self, query: str, count: int) -> NDArray[np.float64]:
+        block = self.scpi.query_block(query)
+        if len(block) != 8 * count:
+            raise self.scpi.error(f"gave {len(block)} bytes for `{query}`, not {8 * count}")
+        values = np.frombuffer(block, "<f8").astype(np.float64)
+        if not np.all(np.abs(values) < NO_VALUE):
+            raise self.scpi.error(f"gave overload or no value for `{query}`", "Lower `power`.")
+        return values

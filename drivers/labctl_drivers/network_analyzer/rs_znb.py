@@ -1,0 +1,24 @@
+"""R&S ZNB and ZNLE network analyzers."""
+
+from labctl_drivers.network_analyzer.analyzer import Analyzer
+
+
+class RsZnb(Analyzer):
+    """R&S ZNB or ZNLE network analyzer."""
+
+    models = r"^ZN(B|LE)"
+    hold = ("INIT1:CONT OFF",)
+    held = ("INIT1:CONT?", "0")
+    bandwidth_header = "SENS1:BAND"
+    float64_format = "FORM REAL,64"  # A bare REAL is 32 bits here.
+    trigger = "INIT1:IMM;*WAI"
+    data_query = "CALC1:DATA? SDAT"
+
+    def define_trace(self, parameter: str) -> str:
+        name = f"labctl_{parameter}"
+        if name not in self.scpi.query("CONF:TRAC:CAT?").strip("'\"").split(","):
+            self.scpi.write(f"CALC1:PAR:SDEF '{name}','{parameter}'")
+        return f"CALC1:PAR:SEL '{name}'"
+
+    def frequency_query(self) -> str:
+        return "CALC1:DATA:STIM?"

@@ -1,0 +1,42 @@
+"""Keysight N1911A / N1912A and E4418B / E4419B power meters."""
+
+from typing import Literal
+
+from labctl.instruments.roles import Identity, PowerMeter
+from labctl.instruments.transport import ConnectionSettings, ScpiInstrument
+
+_ZERO_S = 20.0
+
+
+class KeysightPowerMeter(ScpiInstrument, PowerMeter):
+    """Keysight N191xA or E441xB power meter."""
+
+    class Settings(ConnectionSettings):
+        channel: Literal[1, 2] = 1
+        """The sensor: 1 for A, 2 for B."""
+
+    settings: Settings
+    models = r"^(N191[1-4]A|E441[89]B)"
+
+    def connect(self) -> Identity:
+        identity = super().connect()
+        channel = self.settings.channel
+        self.scpi.write(
+            "UNIT1:POW W",  # First, so that it also tells of a reset from here on.
+            f"INIT{channel}:CONT OFF",
+            f"TRIG{channel}:SOUR IMM",
+        )
+        return identity
+
+    def zero(self) -> None:
+        self.scpi.query_all(f"CAL{self.settings.channel}:ZERO:AUTO ONCE", "*OPC?", takes_s=_ZERO_S)
+
+    def read_w(self, frequency_hz: float) -> float:
+        # The 1 of READ1 and UNIT1 is the display window. Overload shows only in the error queue.
+        channel = self.settings.channel
+        value, unit = self.scpi.query_all(
+            f"SENS{channel}:FREQ {frequency_hz:.0f}", f"READ1? DEF,DEF,(@{channel})", "UNIT1:POW?"
+        )
+        if unit != "W":
+            raise self.scpi.error("has lost its settings", "Connect again, and zero it.")
+        return self.scpi.number(value)
