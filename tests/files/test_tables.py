@@ -87,8 +87,8 @@ def test_refusals_name_line_and_cause(tmp_path, text, message):
 
 
 def test_text_cells_keep_their_text_and_rows_their_lines(tmp_path):
-    table = read(tmp_path, 'remark,x_mm,sar (W/kg)\n"a,\nb",1,2\n# aside\n#2,3,4\n007,5,6\n')
-    assert table.text["remark"] == ["a,\nb", "#2", "007"]
+    table = read(tmp_path, 'remark,x_mm,sar (W/kg)\n"a,\nb",1,2\n# aside\n#2,3,4\n% drift,5,6\n')
+    assert table.text["remark"] == ["a,\nb", "#2", "% drift"]
     assert list(table.lines) == [2, 5, 6]
     assert table.place(1).endswith("t.csv:5")
 
@@ -112,6 +112,13 @@ def test_a_workbook_gives_the_sheet_with_the_table(tmp_path):
     table = read_table(workbook(tmp_path, Notes=[["x"]], Scan=rows), COLUMNS)
     assert (table["x"][0], table["sar"][0]) == (15, 1.234)
     assert table.place(0).endswith("t.xlsx[Scan]:4")
+
+
+def test_numbers_stored_as_text_in_a_workbook(tmp_path):
+    head = ["x_mm", "sar_w_per_kg"]
+    assert read_table(workbook(tmp_path, A=[head, ["0,5", "1,234"]]), COLUMNS)["sar"][0] == 1.234
+    mixed = workbook(tmp_path, A=[head, ["0,5", 1.234], [2.5, 1]])
+    assert read_table(mixed, COLUMNS)["sar"][0] == 1.234
 
 
 def test_a_cell_formatted_as_a_percentage_reads_as_it_is_shown(tmp_path):

@@ -146,7 +146,7 @@ def _evened(axis: Array, jitter_mm: float) -> Array:
     even = np.linspace(axis[0], axis[-1], len(axis))
     step = np.ptp(axis) / max(len(axis) - 1, 1)
     last_digit = next((10.0**-n for n in range(1, 7) if (axis.round(n) == axis).all()), 0.0)
-    slack = min(last_digit + 2 * jitter_mm, 0.05 * step)
+    slack = min(last_digit + 4 * jitter_mm, 0.05 * step)
     return even if 1e-9 < abs(axis - even).max() <= slack else axis
 
 

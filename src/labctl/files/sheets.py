@@ -57,10 +57,12 @@ class Sheet:
     def decimal_mark(self) -> str | None:
         """What settles `1,234`: the mark that the file's other numbers prove, or `,.` for both."""
         marks: set[str] = set()
-        for row in islice(self.rows(), _MARK_ROWS if self.separator else 0):
+        for row in islice(self.rows(), _MARK_ROWS):
             for cell in () if row.is_comment else row.cells:
                 if (parts := units.split(cell)) and len(meanings := units.readings(parts[0])) == 1:
                     marks.update(mark for mark in meanings if mark in parts[0])
+        if self.separator is None and "." in marks:  # A workbook's true numbers have points.
+            return None
         # Only a spreadsheet's quoted "1,234" is taken for thousands; a typed one may be a slip.
         if marks == {"."} and self.separator != ",":
             return None

@@ -153,11 +153,9 @@ def _data_rows(headings: Headings, columns: Sequence[Column], first_line: int) -
             continue
         first = row.cells[0]
         if row.is_comment and not _CELL_ERROR.fullmatch(first):
-            # `#2` may be a name, and a row that is dropped could hide exposure.
-            named = (
-                not numeric_first and first[1:2].strip(" #/") and any(map(units.split, row.cells))
-            )
-            if not named:
+            # `#2` or `% drift` may be a name, and a row that is dropped could hide exposure.
+            surely = numeric_first or re.match(r"#+(\s|$)|//", units.normalise(first))
+            if surely or not any(map(units.split, row.cells)):
                 continue
         elif numeric_first and needs_two and first[:1].isalpha() and not any(row.cells[1:]):
             continue  # A footer, such as END.
