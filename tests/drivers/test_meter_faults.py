@@ -1,10 +1,13 @@
 """Each fault against each driver: an InstrumentError or the right value, then recovery."""
 
+import threading
+
 import numpy as np
 import pytest
 
 from labctl.errors import InstrumentError
 from labctl.instruments.transport import Connection
+from labctl_sim.emulators.servers import _Pty
 from labctl_sim.physics import LINK_FAULTS, OVERLOAD, RESET
 from wired import Wired
 
@@ -74,19 +77,30 @@ def exchanges_for(kind):
     return [0, 1, 2, *range(3 + LINK_FAULTS.index(kind), 200, len(LINK_FAULTS))]
 
 
-def give_up_once_struck(monkeypatch, physics):
+def give_up_once_struck(monkeypatch, bench):
     """Cuts waits short once the fault has struck, so that hundreds of timeouts cost little.
 
-    Returns the list of faults that have struck. Clearing it restores the full deadline.
+    Returns a function that restores the full deadline.
     """
-    struck = []
-    ask, receive = physics.fault, Connection._receive
+    physics, struck, unsent, writing = bench.physics, [], [], threading.Lock()
+    ask, receive, write = physics.fault, Connection._receive, _Pty.write
 
     def fault(slot, kinds):
         found = ask(slot, kinds)
-        if found in LINK_FAULTS:
-            struck.append(found)
+        if found in LINK_FAULTS and found != "dropped_connection":  # That one needs no wait.
+            # Half a reply must be on a serial line before the driver may give up on it.
+            (unsent if bench.emulators.by_slot[slot].serial else struck).append(found)
         return found
+
+    def write_and_strike(self, data):
+        with writing:
+            write(self, data)
+            if unsent:
+                struck.append(unsent.pop())
+
+    def be_patient():
+        with writing:
+            struck.clear()
 
     def impatient_receive(self, wait_s):
         data = receive(self, min(wait_s, 0.002))
@@ -95,10 +109,11 @@ def give_up_once_struck(monkeypatch, physics):
         return data
 
     monkeypatch.setattr(physics, "fault", fault)
+    monkeypatch.setattr(_Pty, "write", write_and_strike)
     monkeypatch.setattr(Connection, "_receive", impatient_receive)
     monkeypatch.setattr("labctl.instruments.transport.ports._SERIAL_WAIT_S", 0.002)
     monkeypatch.setattr(Connection.drain, "__defaults__", (0.002,))
-    return struck
+    return be_patient
 
 
 @each_driver
@@ -108,7 +123,7 @@ def test_a_fault_gives_no_wrong_value_and_reconnecting_mends_it(
 ):
     with Wired() as bench:
         physics = bench.physics
-        struck = give_up_once_struck(monkeypatch, physics)
+        be_patient = give_up_once_struck(monkeypatch, bench)
         driver = bench.make(SLOT, name, **settings)
         tried = noticed = 0
         for exchange in exchanges_for(kind):
@@ -122,7 +137,7 @@ def test_a_fault_gives_no_wrong_value_and_reconnecting_mends_it(
             if physics.faults:  # The work has fewer exchanges than this.
                 break
             tried += 1
-            struck.clear()
+            be_patient()
             driver.close()
             driver.connect()
             work(driver, physics, 2)
