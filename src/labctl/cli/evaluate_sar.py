@@ -1,3 +1,99 @@
-from labctl.cli.common import group
+"""labctl evaluate sar"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from labctl import units
+from labctl.cli.common import Json, emit, example, finding_lines, group, quantity
+from labctl.errors import InputError
+from labctl.findings import Finding
+
+if TYPE_CHECKING:
+    from labctl.evaluation.sar import SarVolume
 
 app = group("")
+
+MASSES_G = (1, 8, 10)
+
+
+@app.command(epilog=example("evaluate sar scan.csv --frequency 2450MHz"))
+def sar(
+    scan: Annotated[Path, typer.Argument(help="A table with a row for each point.")],
+    frequency: Annotated[str, typer.Option(help="Such as 2450MHz.")],
+    as_json: Json = False,
+) -> None:
+    """Peak spatial-average SAR from a cube scan, with no corrections.
+
+    Columns: x_mm, y_mm, z_mm, sar_w_per_kg, where z is the depth below the inner surface.
+    """
+    from labctl.evaluation.sar import SarVolume
+    from labctl.files.scans import read_sar_scan
+    from labctl.rules.scan import apd_w_per_m2, grid_findings, scan_bounds
+
+    bounds = scan_bounds(quantity("--frequency", frequency, units.FREQUENCY))
+    x_mm, y_mm, z_mm, readings = read_sar_scan(scan)
+    try:
+        volume = SarVolume(x_mm, y_mm, z_mm, readings)
+    except InputError as error:
+        raise InputError(f"{scan}: {error}") from None
+
+    findings = grid_findings(bounds, x_mm, y_mm, z_mm)
+    peaks: dict[str, float | None] = {f"{mass_g}g": None for mass_g in MASSES_G}
+    lines = ["Peak spatial-average SAR, uncorrected"]
+    for mass_g in MASSES_G:
+        try:
+            peak = volume.peak(mass_g)
+        except InputError as error:
+            lines.append(f"{mass_g:4} g  the cube does not fit in the scan")
+            findings.append(Finding("SCN-11", "error", str(error)))
+            continue
+        peaks[f"{mass_g}g"] = peak.sar_w_per_kg
+        lines.append(
+            f"{mass_g:4} g{peak.sar_w_per_kg:10.4g} W/kg"
+            f"  at x = {peak.x_mm:z.1f} mm, y = {peak.y_mm:z.1f} mm"
+        )
+        if peak.at_edge:
+            judged = mass_g == (8 if bounds.apd else 10)
+            message = f"The best {mass_g} g cube touches the scan's side. Move or enlarge the scan."
+            findings.append(Finding("SCN-12", "error" if judged else "warning", message))
+    findings += _field_findings(volume)
+
+    data: dict[str, Any] = {"peak_sar_w_per_kg": peaks}
+    if bounds.apd:
+        data["apd_w_per_m2"] = None
+        if peaks["8g"] is not None:
+            data["apd_w_per_m2"] = apd_w_per_m2(peaks["8g"])
+            lines.append(f"APD over 4 cm2: {data['apd_w_per_m2']:.4g} W/m2")
+    emit(as_json, data | {"findings": findings}, lines + finding_lines(findings))
+
+
+def _field_findings(volume: "SarVolume") -> list[Finding]:
+    """What the readings, rather than the grid, say against the scan."""
+    import numpy as np
+
+    from labctl.evaluation.sar import ROUGHNESS_LIMIT
+    from labctl.rules.checks import unless
+    from labctl.rules.scan import REFINE_FROM_W_PER_KG, needs_finer_depth
+
+    first = float(volume.sar[:, :, 0].max())
+    step_mm = max(np.diff(volume.x_mm).max(), np.diff(volume.y_mm).max())
+    findings = unless(
+        not needs_finer_depth(first, first * volume.second_layer_ratio),
+        "SCN-12",
+        f"At the peak, the second layer is only {100 * volume.second_layer_ratio:.0f} % of the "
+        "first. Scan again with finer depth steps.",
+    )
+    findings += unless(
+        first < REFINE_FROM_W_PER_KG or volume.half_width_mm > step_mm,
+        "SCN-12",
+        f"The peak falls by 3 dB in {volume.half_width_mm:.1f} mm, within one step of "
+        f"{step_mm:.3g} mm. Scan again with a finer lateral step.",
+    )
+    return findings + unless(
+        volume.roughness <= ROUGHNESS_LIMIT,
+        "SCN-11",
+        f"No smooth field explains the readings (roughness {volume.roughness:.1f}, above "
+        f"{ROUGHNESS_LIMIT:g}): the power may have dipped, or a reading is spoilt. Scan again.",
+    )

@@ -8,8 +8,7 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.evaluation.area import Array, even_axis, interpolate
 from labctl.evaluation.sar import SarVolume
-
-_VOLUME_STEP_MM = 4.0
+from labctl.rules.checks import require_positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +21,16 @@ class Map:
 
 
 def sum_maps(maps: Sequence[Map], step_mm: float = 1.0) -> Map:
-    """The sum on the union of the extents, in steps of at most `step_mm`.
+    """The sum on the union of the extents, at whole multiples of `step_mm`.
 
     Outside its own extent a map holds its nearest edge value, which errs high. Each map keeps its
     highest value exactly, so the sum's maximum lies between the highest peak and the sum of peaks.
     """
+    require_positive(step_mm, "The step in mm")
     if not maps:
         raise InputError("There are no maps to add. Give at least one.")
     x, y = (
-        even_axis(min(axis[0] for axis in axes), max(axis[-1] for axis in axes), step_mm)
+        _lattice(np.concatenate(axes), step_mm)
         for axes in ([part.x_mm for part in maps], [part.y_mm for part in maps])
     )
     total = np.zeros((len(x), len(y)))
@@ -44,7 +44,7 @@ def sum_maps(maps: Sequence[Map], step_mm: float = 1.0) -> Map:
 
 def estimate_volume(area: Map, depth_mm: float, measured: SarVolume) -> SarVolume:
     """A band's SAR under its whole area scan, taken at `depth_mm`, with its cube scan's decay."""
-    x, y = (even_axis(a[0], a[-1], _VOLUME_STEP_MM) for a in (area.x_mm, area.y_mm))
+    x, y = (even_axis(a[0], a[-1], np.diff(a).max() / 2) for a in (area.x_mm, area.y_mm))
     top = measured.sar[:, :, 0]
     i, j = np.unravel_index(top.argmax(), top.shape)
     depths = np.append(depth_mm, measured.z_mm)
@@ -58,9 +58,18 @@ def estimated_average_map(
     area: Map, depth_mm: float, measured: SarVolume, mass_g: float = 10, step_mm: float = 1.0
 ) -> Map:
     """The estimated volume's cube averages, scaled so that the highest is the measured peak."""
+    volume = estimate_volume(area, depth_mm, measured)
     x, y = (even_axis(a[0], a[-1], step_mm) for a in (area.x_mm, area.y_mm))
-    averages = estimate_volume(area, depth_mm, measured).average_map(mass_g, x, y)
+    # Averages are smooth, so they are worked out on the volume's own grid and interpolated.
+    coarse = volume.average_map(mass_g, volume.x_mm, volume.y_mm)
+    averages = interpolate(volume.x_mm, volume.y_mm, coarse, x, y)
     return Map(x, y, _scaled(averages, measured.peak(mass_g).sar_w_per_kg))
+
+
+def _lattice(places_mm: Array, step_mm: float) -> Array:
+    """Every sum uses the same points, so that adding a map cannot change what the others give."""
+    first, last = np.floor(places_mm.min() / step_mm), np.ceil(places_mm.max() / step_mm)
+    return np.asarray(np.arange(first, last + 1) * step_mm)
 
 
 def _scaled(values: Array, peak: float) -> Array:

@@ -10,8 +10,10 @@ from labctl.errors import InputError
 from labctl.evaluation import sar_roughness
 from labctl.evaluation.area import Array, checked_grid, even_axis
 from labctl.evaluation.sar_cube import Peak, Surface, best_square
-from labctl.evaluation.sar_depth import DepthFit, estimate_noise
+from labctl.evaluation.sar_depth import DepthFit
+from labctl.evaluation.sar_noise import estimate_noise
 from labctl.evaluation.sar_roughness import ROUGHNESS_LIMIT
+from labctl.rules.checks import LARGEST_READING
 
 __all__ = ["ROUGHNESS_LIMIT", "Peak", "SarVolume", "cube_side_mm", "peak_spatial_sar"]
 
@@ -36,6 +38,8 @@ class SarVolume:
                 f"The first layer is at z = {self.z_mm[0]:g} mm, outside the liquid. "
                 "Give z as the depth below the phantom's inner surface."
             )
+        if np.abs(self.sar).max() > LARGEST_READING:
+            raise InputError("A reading looks like an overload code. Measure that point again.")
         self._noise = estimate_noise(self.sar)
         self._depth = DepthFit(self.x_mm, self.y_mm, self.z_mm, self.sar, self._noise)
         self._peaks: dict[float, Peak] = {}
@@ -111,7 +115,9 @@ class SarVolume:
 
     def _surface(self, values: Array) -> Surface:
         # The fit carries the first layer's signal-to-noise ratio to every depth.
-        noise_share = self._noise.floor / max(float(self.sar.max()), self._noise.floor)
+        noise_share = self._noise.floor_w_per_kg / max(
+            float(self.sar.max()), self._noise.floor_w_per_kg
+        )
         return Surface(self.x_mm, self.y_mm, values, noise_share)
 
 

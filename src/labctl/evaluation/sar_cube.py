@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
+from scipy.special import boxcox, inv_boxcox
 
 from labctl.evaluation.area import Array, even_axis, grid_maxima
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _NODES, _WEIGHTS = _NODES / 2, _WEIGHTS / 2
+# Steps in (x, y, angle). Staying put comes first, so that it wins a tie.
 _MOVES = np.array(sorted(np.ndindex(3, 3, 3), key=lambda move: move != (1, 1, 1))) - 1.0
-_NEGLIGIBLE = 0.002
+_POWERS = np.array(sorted(np.arange(-8, 9) / 8, key=abs))
+_OVERSHOOT = 3.0  # times the highest value: no spline goes higher
+_NEGLIGIBLE = 0.005  # a gain from turning that noise alone can give
 
 
 @dataclass(frozen=True)
@@ -25,17 +29,25 @@ class Peak:
 
 
 class Surface:
-    """A spline through the logarithm of the values. Outside the grid it holds its edge values."""
+    """A spline through a power of the values. Outside the grid it holds its edge values.
+
+    The power is the one that makes the values most like a polynomial: 0, the logarithm, for a
+    Gaussian hot spot, and -1 for a Lorentzian.
+    """
 
     def __init__(self, x_mm: Array, y_mm: Array, values: Array, noise_share: float) -> None:
         self.x_mm, self.y_mm = x_mm, y_mm
-        values = np.maximum(values, 0)
+        self._scale = max(float(values.max()), 1e-300)
         # The offset makes the spline linear among values that are noise or too small to matter.
-        self._offset = (3 * noise_share + 0.003) * float(values.max()) + 1e-300
+        self._offset = 3 * noise_share + 0.001
+        lifted = np.maximum(values, 0) / self._scale + self._offset
+        transformed = boxcox(lifted, _POWERS[:, None, None])
+        misfit = _misfit(x_mm, lifted, transformed) + _misfit(y_mm, lifted.T, transformed.mT)
+        best = int(misfit.argmin())
+        self._power = _POWERS[best]
+        self._bounds = boxcox([self._offset, _OVERSHOOT + self._offset], self._power)
         degree_x, degree_y = (min(len(axis) - 1, 5) for axis in (x_mm, y_mm))
-        self._spline = RectBivariateSpline(
-            x_mm, y_mm, np.log(values + self._offset), kx=degree_x, ky=degree_y
-        )
+        self._spline = RectBivariateSpline(x_mm, y_mm, transformed[best], kx=degree_x, ky=degree_y)
 
     def at(self, x_mm: Array, y_mm: Array) -> Array:
         return self._restored(self._spline.ev(x_mm, y_mm))
@@ -45,13 +57,25 @@ class Surface:
         return self._restored(self._spline(x, y))[np.ix_(x_order, y_order)]
 
     def _restored(self, transformed: Array) -> Array:
-        return np.maximum(np.exp(transformed) - self._offset, 0)
+        lifted = inv_boxcox(np.clip(transformed, *self._bounds), self._power)
+        return np.asarray(self._scale * np.maximum(lifted - self._offset, 0))
 
     def square_means(self, side_mm: float, x_mm: Array, y_mm: Array) -> Array:
         """Over squares along the axes, centred at each point of a grid."""
         x, y = ((axis[:, None] + side_mm * _NODES).ravel() for axis in (x_mm, y_mm))
         values = self.on_grid(x, y).reshape(len(x_mm), len(_NODES), len(y_mm), len(_NODES))
         return np.asarray(_WEIGHTS @ (values @ _WEIGHTS))
+
+
+def _misfit(axis: Array, lifted: Array, transformed: Array) -> Array:
+    """For each power, the fourth differences along the first axis, in the values' own units."""
+    if len(axis) < 5:
+        return np.zeros(len(_POWERS))
+    for order in range(1, 5):
+        transformed = np.diff(transformed, axis=1) / (axis[order:] - axis[:-order])[:, None]
+    middle = lifted[2:-2]
+    errors = transformed * middle ** (2 - _POWERS[:, None, None])
+    return np.asarray((errors**2).sum(axis=(1, 2))) * np.diff(axis).mean() ** 8
 
 
 def best_square(surface: Surface, side_mm: float) -> Peak:

@@ -3,111 +3,126 @@
 A column's profile is its amplitude times a shape. The logarithm of the shape has a part that
 changes smoothly across the scan, which pools all columns against noise, and a part of the column's
 own. Each part is as large as the readings give evidence for: clean readings are followed closely,
-noisy ones smoothed, and where there is only noise the profile is flat.
+noisy ones are smoothed, and where there is only noise the profile is flat.
+
+The unnamed constants are soft settings, chosen on the fields of benchmarks/sar_accuracy.py.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from labctl.evaluation.area import Array
+from labctl.evaluation.sar_noise import Noise
 
-P = dict(
-    z0=1.5, ell=1.0, n=9, lat=0.1, deep=0.01, bend=0.3, eps=2e-4, it=8, hyp=0.5, own=1.0, amp=1.0
-)
+_BENDS = 7
 _USABLE = 4  # times the noise floor: a weaker reading has no useful logarithm
-
-
-@dataclass(frozen=True)
-class Noise:
-    """A reading's standard deviation is the root sum of squares of these two parts."""
-
-    relative: float
-    floor: float
-
-
-def estimate_noise(sar: Array) -> Noise:
-    """From differences along all three axes at once, which leave little of a smooth field."""
-    window = tuple(min(3, length) for length in sar.shape)
-
-    def scatter(values: Array, chosen: np.typing.NDArray[np.bool_]) -> float:
-        for axis, length in enumerate(window):
-            values = np.diff(values, length - 1, axis) / np.sqrt(6 if length == 3 else 2)
-        return 1.48 * float(np.median(np.abs(values[chosen])))
-
-    windows = sliding_window_view(sar, window)
-    lowest, highest = windows.min(axis=(3, 4, 5)), windows.max(axis=(3, 4, 5))
-    floor = scatter(sar, highest <= np.quantile(highest, 0.3))
-    if (sar < 0).any():
-        floor = max(floor, 1.48 * float(np.median(-sar[sar < 0])))
-    floor = max(floor, 1e-9 * float(np.abs(sar).max()), 1e-100)
-    strong = lowest > max(10 * floor, 1e-3 * float(sar.max()))
-    relative = scatter(np.log(np.maximum(sar, floor)), strong) if strong.sum() >= 4 else 0.01
-    return Noise(max(relative, P["eps"]), floor)
+_CLEAR = 10  # times the noise floor: a stronger reading's logarithm has no bias to speak of
 
 
 class DepthFit:
     """The fitted profiles of all columns."""
 
     def __init__(self, x_mm: Array, y_mm: Array, z_mm: Array, sar: Array, noise: Noise) -> None:
-        self._z_mm = z_mm
-        self._lateral_shape = sar.shape[:2]
-        columns = sar.reshape(-1, len(z_mm))
-        self._set_basis(columns)
-        usable = np.logical_and.accumulate(columns > _USABLE * noise.floor, axis=1)
+        self._z_mm, self._noise, self._lateral_shape = z_mm, noise, sar.shape[:2]
+        self._readings = sar.reshape(-1, len(z_mm))
+        floor = noise.floor_w_per_kg
+        level = np.maximum(self._readings, floor)
+        first, second = level[:, :2].sum(axis=1) @ level[:, :2]
+        self._decay_per_mm = max(float(np.log(first / second) / (z_mm[1] - z_mm[0])), 0)
+        self._basis = _Basis(z_mm[-1], self._decay_per_mm)
+        # However wild the readings, a column stays within this much of its highest, in nepers.
+        growth = min(1 + 2 * self._decay_per_mm * z_mm[0], 3)
+        self._highest = np.log(level.max(axis=1, keepdims=True) / level[:, :1]) + growth
+
+        # Weak readings and deep layers say little about the surface, and may hold a zero offset or
+        # another band's slower decay. They leave the fit, and what it misses there is added back.
+        near_mm = z_mm[min(4, len(z_mm) - 1)]
+        self._slack = 1e-3 * (0.05 * level.max() / level) ** 2 + 1e-3 * (z_mm / near_mm) ** 4
+
+        usable = np.logical_and.accumulate(self._readings > _USABLE * floor, axis=1)
         usable &= usable[:, 1:2]
-        level = np.maximum(columns, noise.floor)
-        # Weak columns and deep layers add little to a cube, so they may not steer the fit.
-        slack = P["lat"] * level.max(axis=0) + P["deep"] * level.max()
-        weights = usable / (
-            noise.relative**2 * (1 + (slack / level) ** 2) + (noise.floor / level) ** 2
-        )
-
-        basis = self._basis(z_mm)
-        share = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        centred = basis - (share @ basis)[:, None, :]  # this takes the amplitudes out of the fit
-        weighted = (centred * weights[:, :, None]).transpose(0, 2, 1)
-        normal = weighted @ centred
-        target = (weighted @ np.log(level)[:, :, None])[:, :, 0]
-        pooled = _pooled_shapes(_lateral_terms(x_mm, y_mm, level), normal, target)
-        rest = target - (normal @ pooled[:, :, None])[:, :, 0]
-        self._shapes = pooled + _own_shapes(normal, rest)
         self._trusted_mm = z_mm[np.maximum(usable.sum(axis=1) - 1, 0)]
-
-        # Amplitudes come from the readings themselves, so that negative ones count as they should.
-        self._amplitudes = np.ones(len(columns))
-        shapes = self.at(z_mm).reshape(columns.shape)
-        expected = shapes * level[:, :1]
-        slack = P["deep"] * level.max() * P["amp"]
-        gain = shapes / (noise.relative**2 * (expected**2 + slack**2) + noise.floor**2)
-        self._amplitudes = np.maximum((gain * columns).sum(axis=1) / (gain * shapes).sum(axis=1), 0)
+        terms = _lateral_terms(x_mm, y_mm, level)
+        self._fit(terms, np.log(level), usable * self._weights(level))
+        if usable.any() and not usable.all():
+            # Leaving out low readings is a bias. As departures from the first fit, all can count.
+            expected = np.maximum(self._fitted(z_mm), 1e-6 * floor)
+            excess = np.clip(self._readings - expected, -_USABLE * floor, _USABLE * floor)
+            clear = level > _CLEAR * floor
+            logarithms = np.where(clear, np.log(level), np.log(expected) + excess / expected)
+            self._fit(terms, logarithms, self._weights(np.where(clear, level, expected)))
+        missed = self._readings - self._fitted(z_mm)
+        self._missed = missed * self._slack**2 / (self._slack**2 + noise.relative**2)
 
     def at(self, z_mm: Array) -> Array:
-        """SAR at these depths, indexed [x, y, z]."""
+        """SAR at these depths, indexed [x, y, z]. In the noise floor it may be negative."""
+        hats = [np.interp(z_mm, self._z_mm, layer) for layer in np.eye(len(self._z_mm))]
+        profiles = self._fitted(z_mm) + self._missed @ hats
+        return np.reshape(profiles, (*self._lateral_shape, len(z_mm)))
+
+    def _fitted(self, z_mm: Array) -> Array:
+        return self._amplitudes[:, None] * self._shapes_at(z_mm)
+
+    def _weights(self, level: Array) -> Array:
+        """Of the logarithms. Columns far from the peak add little to its cube, so count less."""
+        variance = self._noise.relative**2 * (level**2 + (0.17 * level.max(axis=0)) ** 2)
+        variance += self._noise.floor_w_per_kg**2 + (self._slack * level) ** 2
+        return np.asarray(level**2 / variance)
+
+    def _fit(self, terms: Array, logarithms: Array, weights: Array) -> None:
+        # Taking each column's weighted mean away leaves the amplitudes out of the fit.
+        share = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        logarithms = logarithms - (share * logarithms).sum(axis=1, keepdims=True)
+        basis = self._basis(self._z_mm)
+        centred = basis - (share @ basis)[:, None, :]
+        weighted = (centred * weights[:, :, None]).mT
+        normal = weighted @ centred
+        target = _times(weighted, logarithms)
+        pooled = _pooled_shapes(terms, normal, target)
+        self._shapes = pooled + _own_shapes(normal, target - _times(normal, pooled))
+
+        # Amplitudes come from the readings themselves, so that negative ones count as they should.
+        shapes = self._shapes_at(self._z_mm)
+        expected = shapes * np.maximum(self._readings[:, :1], self._noise.floor_w_per_kg)
+        gain = self._weights(expected) / shapes
+        amplitudes = (gain * self._readings).sum(axis=1) / (gain * shapes).sum(axis=1)
+        self._amplitudes: Array = np.maximum(amplitudes, 0)
+
+    def _shapes_at(self, z_mm: Array) -> Array:
+        """Relative to the first layer."""
         origin = self._basis(self._z_mm[:1])
         logarithms = self._shapes @ (self._basis(z_mm) - origin).T
-        # Below its last usable reading a column may only fall.
+        # Below its last usable reading a column must go on falling, if only slowly.
         last = (self._shapes * (self._basis(self._trusted_mm) - origin)).sum(axis=1, keepdims=True)
-        below = z_mm > self._trusted_mm[:, None]
-        logarithms = np.where(below, np.minimum(logarithms, last), logarithms)
-        profiles = self._amplitudes[:, None] * np.exp(np.clip(logarithms, -200, 50))
-        return profiles.reshape(*self._lateral_shape, len(z_mm))
+        beyond_mm = z_mm - self._trusted_mm[:, None]
+        ceiling = np.where(beyond_mm > 0, last - 0.3 * self._decay_per_mm * beyond_mm, np.inf)
+        return np.asarray(np.exp(np.clip(np.minimum(logarithms, ceiling), -60, self._highest)))
 
-    def _set_basis(self, columns: Array) -> None:
-        self._scale_mm = P["z0"] * float(self._z_mm[1] + self._z_mm[0]) / 3
-        self._knots = np.linspace(0, np.log1p(self._z_mm[-1] / self._scale_mm), 24)
-        variances, modes = np.linalg.eigh(self._kernel(self._knots))
-        count = int(P["n"])
-        self._modes = modes[:, -count:] / np.sqrt(np.maximum(variances[-count:], 1e-12))
 
-    def _kernel(self, warped: Array) -> Array:
-        return np.exp(-0.5 * ((warped[:, None] - self._knots) / P["ell"]) ** 2)
+class _Basis:
+    """A straight line, for plane-wave decay, then the likeliest bends of log SAR against depth.
 
-    def _basis(self, z_mm: Array) -> Array:
-        """A straight line, for plane-wave decay, then bends that are quickest near the surface."""
-        bends = self._kernel(np.log1p(np.minimum(z_mm, self._z_mm[-1]) / self._scale_mm))
-        return np.column_stack([z_mm / self._scale_mm, P["bend"] * bends @ self._modes])
+    The bends are the leading modes of a covariance with two parts: mixtures of decaying
+    exponentials, as near fields give, and any slow wave.
+    """
+
+    def __init__(self, deepest_mm: float, decay_per_mm: float) -> None:
+        self._deepest_mm = deepest_mm
+        self._scale_mm = 1 / (0.11 * decay_per_mm + 0.01)
+        self._knots = np.expm1(np.linspace(0, np.log1p(deepest_mm / self._scale_mm), 24))
+        variances, modes = np.linalg.eigh(self._covariance(self._knots))
+        self._modes = modes[:, -_BENDS:] / np.sqrt(np.maximum(variances[-_BENDS:], 1e-14))
+
+    def __call__(self, z_mm: Array) -> Array:
+        bends = self._covariance(np.minimum(z_mm, self._deepest_mm) / self._scale_mm)
+        return np.column_stack([z_mm / self._scale_mm, bends @ self._modes])
+
+    def _covariance(self, z: Array) -> Array:
+        waves = np.exp(-0.5 * (np.log1p(z[:, None]) - np.log1p(self._knots)) ** 2)
+        return np.asarray(1 / (1 + z[:, None] + self._knots) + 0.1 * waves)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
 def _lateral_terms(x_mm: Array, y_mm: Array, level: Array) -> Array:
@@ -127,14 +142,16 @@ def _pooled_shapes(terms: Array, normal: Array, target: Array) -> Array:
     pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
     matrix = (pairs.T @ normal.reshape(len(terms), -1)).reshape(count, count, size, size)
     matrix = matrix.transpose(0, 2, 1, 3).reshape(count * size, -1)
+    matrix += np.diag(1e-13 * matrix.diagonal())  # against rounding
     vector = (terms.T @ target).ravel()
     group = (2 * np.arange(count)[:, None] + (np.arange(size) > 0)).ravel()
     variance = np.where(np.arange(2 * count) < 2, 1.0, 0.01)
-    for _ in range(int(P["it"])):
+    for _ in range(6):  # MacKay's updates towards the highest evidence
         inverse = np.linalg.inv(matrix + np.diag(1 / variance[group]))
         solution = inverse @ vector
         determined = np.bincount(group, 1 - inverse.diagonal() / variance[group])
-        variance = np.clip(np.bincount(group, solution**2) / np.maximum(determined, 1e-6), 1e-9, 10)
+        variance = np.bincount(group, solution**2) / np.maximum(determined, 1e-6)
+        variance = np.clip(variance, 1e-9, 10)
     return np.asarray(terms @ solution.reshape(count, size))
 
 
@@ -142,8 +159,8 @@ def _own_shapes(normal: Array, target: Array) -> Array:
     """Ridge regression per column, with the one variance that makes the readings likeliest."""
     strengths, modes = np.linalg.eigh(normal)
     strengths = np.maximum(strengths, 0)
-    projections = (target[:, None, :] @ modes)[:, 0, :]
-    variances = np.logspace(-8, 0, 17)[:, None, None]
+    projections = _times(modes.mT, target)
+    variances = np.logspace(-8, -1, 15)[:, None, None]
     gains = variances / (1 + variances * strengths)
     evidence = (gains * projections**2 - np.log1p(variances * strengths)).sum(axis=(1, 2))
-    return np.asarray((modes @ (gains[evidence.argmax()] * projections)[:, :, None])[:, :, 0])
+    return _times(modes, gains[evidence.argmax()] * projections)

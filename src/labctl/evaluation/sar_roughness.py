@@ -1,78 +1,122 @@
 """A guard against scans that no smooth field explains, as when the device's power dipped.
 
 The logarithms of the readings around the peak are taken as a smooth random field plus noise. For
-every run of consecutive readings, in every order of the axes, least squares gives the jump in level
-that the run has against the rest, and that jump's standard deviation.
+every run of consecutive readings, whether the scan went by columns or by layers, the guard asks
+how much likelier the readings become if that run is 15 % or more too low.
 """
 
-import itertools
+from itertools import product
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from labctl.evaluation.area import Array
-from labctl.evaluation.sar_depth import Noise
+from labctl.evaluation.sar_noise import Noise
 
-ROUGHNESS_LIMIT = 6.0
-"""Above this many standard deviations, a scan is not to be trusted."""
+ROUGHNESS_LIMIT = 5.5
+"""Above this a scan is not to be trusted. Noise alone all but never gives so much."""
 
-Q = dict(
-    a=1.0, la=2.5, a2=0.05, b=0.5, lb=2.5, lz=1.5, c=0.5, lc=1.0, z0=1.0, s=0.3, ls=2.0, n=0.012
-)
-_WINDOW = (5, 5, 7)
+_DROP = -np.log(0.85)
+_WINDOWS = ((5, 5, 7), (3, 3, 15), (12, 12, 2))  # in readings: the core, its depth, its surround
+_ORDERS = ((0, 1, 2), (1, 0, 2), (2, 0, 1), (2, 1, 0))  # axes, from the slowest to the fastest
+_UNKNOWN = 100.0  # the variance given to the logarithm of a reading in the noise floor
 
 
 def roughness(x_mm: Array, y_mm: Array, z_mm: Array, sar: Array, noise: Noise) -> float:
-    """The most significant jump of any run near the peak, in standard deviations."""
-    top = sar[:, :, :3].sum(axis=2)
-    centre = (*np.unravel_index(top.argmax(), top.shape), 0)
-    window = tuple(
-        slice(start := max(min(int(at) - size // 2, length - size), 0), start + size)
-        for at, size, length in zip(centre, _WINDOW, sar.shape, strict=True)
-    )
-    sar = sar[window]
-    if sar.max() < 20 * noise.floor:
+    """The evidence for the likeliest fault near the peak, in standard deviations."""
+    if sar.max() < 20 * noise.floor_w_per_kg:
         return 0.0
-    level = np.maximum(sar, noise.floor).ravel()
-    # A lost reading is judged by what its neighbours say it should have been.
-    variance = Q["n"] ** 2 + (1.5 * noise.floor / level) ** 2 + (2e-4 * level.max() / level) ** 2
-    variance[level < 4 * noise.floor] = 100
-    covariance = _smooth_field(x_mm[window[0]], y_mm[window[1]], z_mm[window[2]])
-    precision = np.linalg.inv(covariance + np.diag(variance))
-    surprise = precision @ np.log(level / level.max())
+    top = sar[:, :, :3].sum(axis=2)
+    peak = np.array([*np.unravel_index(top.argmax(), top.shape), 0])
     worst = 0.0
-    for axes in itertools.permutations(range(3)):
+    for number, wanted in enumerate(_WINDOWS):
+        size = np.minimum(wanted, sar.shape)
+        if number and (size <= _WINDOWS[0]).all():
+            continue
+        start = np.clip(peak - size // 2, 0, sar.shape - size)
+        x, y, z = (slice(first, end) for first, end in zip(start, start + size, strict=True))
+        worst = max(worst, _window_roughness(x_mm[x], y_mm[y], z_mm[z], sar[x, y, z], noise))
+    return worst
+
+
+def _window_roughness(x_mm: Array, y_mm: Array, z_mm: Array, sar: Array, noise: Noise) -> float:
+    sound, faulty = [], []
+    # A narrow spot, or several, may look like a fault among plain fields but not among busy ones.
+    for busyness in (1, 8):
+        likelihood, evidence = _judge(sar, noise, _smooth_field(x_mm, y_mm, z_mm, busyness))
+        sound.append(likelihood)
+        faulty.append(likelihood + evidence)
+        figure = float(np.sqrt(max(faulty) - max(sound)))
+        if figure <= ROUGHNESS_LIMIT:
+            break
+    return figure
+
+
+def _judge(sar: Array, noise: Noise, covariance: Array) -> tuple[float, float]:
+    """Twice the log-likelihood of the readings, and how much the likeliest fault adds to that."""
+    floor = noise.floor_w_per_kg + 6e-4 * sar.max()  # the faintest parts need not be smooth
+    level = np.maximum(sar, floor).ravel()
+    lost = level < 5 * floor
+    variance = np.where(lost, _UNKNOWN, max(0.01, noise.relative) ** 2 + (1.2 * floor / level) ** 2)
+    factor, _ = dpotrf(covariance + np.diag(variance))
+    upper, _ = dpotri(factor)
+    precision = upper + np.triu(upper, 1).T
+    logarithms = np.log(level / level.max())
+    surprise = precision @ logarithms
+    likelihood = -float(logarithms @ surprise + 2 * np.log(factor.diagonal()).sum())
+
+    evidence = _evidence(np.abs(surprise), precision.diagonal())  # one reading, low or high
+    # A reading in the noise floor is a fault where the others say that it should be far above.
+    shortfall = -(surprise / precision.diagonal())[lost] - np.log(5)
+    doubt = 1 / precision.diagonal()[lost] - _UNKNOWN + 0.2**2
+    evidence = max(evidence, float((np.maximum(shortfall, 0) ** 2 / doubt).max(initial=0)))
+
+    forward = ~np.tri(sar.size + 1, dtype=bool)
+    blocks = np.zeros(forward.shape)
+    for axes in _ORDERS:
+        # Running sums give every run [first, end) at once.
         order = np.arange(sar.size).reshape(sar.shape).transpose(axes).ravel()
         sums = np.append(0, surprise[order].cumsum())
-        blocks = np.pad(precision[order][:, order].cumsum(axis=0).cumsum(axis=1), (1, 0))
+        blocks[1:, 1:] = precision[order].cumsum(axis=0)[:, order].cumsum(axis=1)
         information = blocks.diagonal()[:, None] + blocks.diagonal() - 2 * blocks
-        worst = max(worst, float(((sums[:, None] - sums) ** 2 / (information + 1)).max()))
-    return float(np.sqrt(worst))
+        pull = sums[:, None] - sums
+        likely = forward & (pull > _DROP / 2 * information)
+        evidence = max(evidence, _evidence(pull[likely], information[likely]))
+    return likelihood, evidence
 
 
-def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array) -> Array:
-    """The covariance of log SAR among smooth fields, for readings in [x, y, z] order."""
+def _evidence(pull: Array, information: Array) -> float:
+    """Twice the best log-likelihood ratio of any drop. Its best size is pull / information."""
+    information = information + 1  # a run that is the whole window has none
+    drop = np.maximum(pull / information, _DROP)
+    return float((drop * (2 * pull - drop * information)).max(initial=0))
+
+
+def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array, busyness: float) -> Array:
+    """The covariance of log SAR among smooth fields, for readings in [x, y, z] order.
+
+    Sizes are in nepers and lateral lengths in steps. They were chosen on the fields of
+    benchmarks/sar_accuracy.py, to see the most faults with no false alarm.
+    """
     x, y = ((axis - axis.mean()) / np.diff(axis).mean() for axis in (x_mm, y_mm))
-    z = z_mm / (Q["z0"] * z_mm[1])
+    z = z_mm / (20 * (z_mm[1] / 10) ** 0.15)
 
     def bell(axis: Array, length: float) -> Array:
         return np.exp(-0.5 * ((axis[:, None] - axis) / length) ** 2)
 
-    def lateral(length: float) -> Array:
-        return np.kron(bell(x, length), bell(y, length))
+    def across(x_steps: float, y_steps: float) -> Array:
+        return np.kron(bell(x, x_steps), bell(y, y_steps))
 
-    flat = np.ones((len(z), len(z)))
-    line = np.outer(z, z)
-    separable = np.kron(bell(x, 1), np.ones((len(y),) * 2)) + np.kron(
-        np.ones((len(x),) * 2), bell(y, 1)
-    )
-    return np.asarray(
-        np.kron(
-            100 * lateral(10)
-            + Q["a"] ** 2 * (lateral(Q["la"]) + 0.1 * separable)
-            + Q["a2"] ** 2 * lateral(1),
-            flat,
-        )
-        + np.kron(lateral(np.inf), 4 * line + Q["c"] ** 2 * bell(np.log1p(z), Q["lc"]))
-        + np.kron(lateral(Q["lb"]), Q["b"] ** 2 * bell(np.log1p(z), Q["lz"]))
-        + np.kron(lateral(Q["ls"]), Q["s"] ** 2 * line)
-    )
+    places = np.array(list(product(x, y)))
+    gaussian = (1 + places @ places.T / 4) ** 2  # any quadratic
+    shape = 0.25**2 * across(3.3, 3.3) + 0.2**2 * (across(1.2, np.inf) + across(np.inf, 1.2))
+    change = 0.03**2 * across(4, 4) + 0.04**2 * across(1, 1)
+    # Each lateral part goes with one in depth: the level, the rate of decay, and bends in the decay.
+    lateral = [
+        5**2 * gaussian + busyness**2 * shape,
+        10**2 + 1.2**2 * across(4, 4),
+        0.15**2 + 0.5**2 * gaussian + busyness**2 * change,
+    ]
+    depth = [np.ones((len(z), len(z))), np.outer(z, z), bell(np.log1p(z), 0.9)]
+    covariance = np.tensordot(lateral, depth, (0, 0)).transpose(0, 2, 1, 3)
+    return covariance.reshape(len(places) * len(z), -1)
