@@ -9,7 +9,7 @@ from labctl.instruments.channels import channel_frequency_hz, find_band, nearest
 BANDS = [("lte", band) for band in channels._LTE] + [("nr", band) for band in channels._NR]
 
 
-# Test channels of 3GPP TS 36.508 and TS 38.508-1.
+# From the formulas of 3GPP TS 36.101 5.7.3 and TS 38.101 5.4.2.
 @pytest.mark.parametrize(
     ("technology", "band", "bandwidth_mhz", "asked_mhz", "number", "centre_mhz"),
     [

@@ -1,0 +1,1 @@
+"""Base-station simulators, which make the device transmit."""

@@ -1,0 +1,103 @@
+"""The Anritsu MT8820C or MT8821C as an LTE cell. Its commands are flat words, not SCPI."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+
+from labctl.errors import InstrumentError
+from labctl.instruments.roles import Context
+from labctl.instruments.transport import Scpi
+from labctl_drivers.base_station.cell import CHECK_LEVEL, Call, Cell, LteSettings
+
+_OFF, _REGISTERED, _CONNECTED = "0", "2", "6"
+_ERROR_BITS = 0b1011_1100  # of `*ESR?`: power on, command, execution, device and query error
+_MEASUREMENT_STATES = {"5": "no reference signal", "13": "timeout"}
+
+
+class AnritsuMt8820(Cell):
+    models = "^MT882[01]"
+    technologies = ("lte",)
+
+    class Settings(LteSettings):
+        pass
+
+    settings: Settings
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.scpi = Scpi(settings, context, error_queue=False)
+
+    def stop(self) -> None:
+        with suppress(InstrumentError):  # A courtesy to the device. The cell goes off regardless.
+            if self.is_connected():
+                self._write("CALLSO")
+        self._write("LVL OFF", "CALLPROC OFF")
+        self._wait("CALLSTAT?", [_OFF], "the cell to go off")
+
+    def is_connected(self) -> bool:
+        return self.scpi.query("CALLSTAT?") == _CONNECTED
+
+    def _set_up(self, call: Call) -> None:
+        settings = self.settings
+        if self.scpi.query("STDSEL?") != "LTE":
+            self._write("STDSEL LTE", takes_s=30.0)
+        # The output level is that of the whole carrier, which has 60 subcarriers for each MHz.
+        carrier_db = 10 * math.log10(60 * call.bandwidth_mhz)
+        self._write(
+            f"MAXULPWR {call.cap_dbm}",
+            "CALLPROC ON",
+            f"FRAMETYPE {call.band.duplex}",
+            f"BAND {call.band_number}",
+            f"BANDWIDTH {_bandwidth(call)}",
+            f"ULCHAN {call.channel.number}",
+            f"OLVL {settings.downlink_level_dbm + carrier_db + settings.path_loss_db:.1f}",
+            f"ILVL {call.expected_dbm:.1f}",
+            "ULRB_START 0",  # so that any count fits
+            f"ULRMC_RB {call.blocks}",
+            f"ULRB_START {call.first_block}",
+            "ULRMC_MOD QPSK",
+            "SIB2_NS NS_01",  # no extra power reduction
+            "TPCPAT AUTO",
+            "PWR_MEAS ON",
+            "PWR_AVG 20",
+        )
+        if call.band.duplex == "TDD":
+            self._write(
+                f"TDDULDLCONF {settings.tdd_configuration}",
+                f"TDDSSFCONF {settings.tdd_special_subframe}",
+            )
+
+        self._write("LVL ON")
+        if self._wait_for_device("CALLSTAT?", _REGISTERED, _CONNECTED) != _CONNECTED:
+            self._write("CALLSA")
+            self._wait_for_device("CALLSTAT?", _CONNECTED)
+        self._write("TPCPAT ALL3")
+
+    def _read_back(self, call: Call) -> Mapping[str, str | float]:
+        return {
+            "BAND?": call.band_number,
+            "BANDWIDTH?": _bandwidth(call),
+            "ULCHAN?": call.channel.number,
+            "TPCPAT?": "ALL3",
+            "MAXULPWR?": call.cap_dbm,
+        }
+
+    def _measure_dbm(self) -> float:
+        self._write("SWP", takes_s=1.0)
+        state = self.scpi.query("MSTAT?")
+        if state != "0":
+            cause = _MEASUREMENT_STATES.get(state, f"state {state}")
+            raise self.scpi.error(f"could not measure the device's power ({cause})", CHECK_LEVEL)
+        return self.scpi.query_number("POWER? AVG") + self.settings.path_loss_db
+
+    def _write(self, *commands: str, takes_s: float = 0.0) -> None:
+        """There is no error queue, so each command is awaited and the status register read."""
+        for command in commands:
+            _, reply = self.scpi.query_all(command, "*OPC?", "*ESR?", takes_s=takes_s)
+            status = round(self.scpi.number(reply))
+            if status & _ERROR_BITS:
+                raise self.scpi.error(f"refused `{command}`, or has restarted (`*ESR?` {status})")
+
+
+def _bandwidth(call: Call) -> str:
+    return f"{call.bandwidth_mhz:g}MHZ"

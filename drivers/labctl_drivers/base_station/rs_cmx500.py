@@ -1,0 +1,140 @@
+"""The R&S CMX500 as an NR standalone cell."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from labctl.errors import InstrumentError
+from labctl.instruments.channels import nr_number
+from labctl_drivers.base_station.cell import Call, Cell
+from labctl_drivers.base_station.rs_measurement import measure_power_dbm
+
+_CONF = "CONF:SIGN:NRAD:CELL"
+_SLOTS = "UESC:UDEF:SASS:UL"
+_CELL, _AREA, _PLMN = "NrCell1", "FgsTa1", "Plmn1"
+_NETWORK_STATE = "FETC:SIGN:TOP:CNET:STAT?"
+_NO_NETWORK, _EDITING, _LIVE = "NAV", "IDLE", "RUNN"
+_SETTLED = (_NO_NETWORK, _EDITING, _LIVE, "EXH", "ERR")
+_NETWORK_TIME_S = 300.0  # Creating a core network can take minutes.
+_FR2_HZ = 24e9
+_FIELDS_PER_SLOT = 7
+
+
+class RsCmx500(Cell):
+    models = "^CM[WX]"  # A CMX can call itself a CMW.
+    technologies = ("nr",)
+
+    _in_fr2 = False
+
+    def stop(self) -> None:
+        """Leaves the network in edit mode, where no cell transmits."""
+        state = self._settled()
+        if state == _LIVE:
+            with suppress(InstrumentError):  # This is only quicker: it may be another's cell.
+                self.scpi.write(f"SOUR:SIGN:NRAD:CELL:STAT '{_CELL}',OFF")
+            self.scpi.write("SOUR:SIGN:TOP:CNET:ENAB OFF")
+            self._wait(_NETWORK_STATE, [_EDITING], "the network to stop", _NETWORK_TIME_S)
+        elif state == "ERR":
+            self.scpi.write("DEL:SIGN:TOP:CNET")
+            self._wait(_NETWORK_STATE, [_NO_NETWORK], "the network to go", _NETWORK_TIME_S)
+
+    def is_connected(self) -> bool:
+        return self.scpi.query(_NETWORK_STATE) == _LIVE and self._radio_state() == "CONN"
+
+    def _set_up(self, call: Call) -> None:
+        self._in_fr2 = call.channel.frequency_hz > _FR2_HZ
+        self._create_cell()
+        self._set("POW:CONT:PMAX", call.cap_dbm)
+        self._set_carrier(call)
+        self._set_uplink(call)
+        if self.settings.measure_power and not self._in_fr2:
+            self._set_measurement(call)
+
+        self.scpi.write("SOUR:SIGN:TOP:CNET:ENAB ON")
+        ends = [_LIVE, "EXH", "ERR", _NO_NETWORK]
+        state = self._wait(_NETWORK_STATE, ends, "the network to start", _NETWORK_TIME_S)
+        if state != _LIVE:
+            remedy = "Check its licences, and remove other cells from its network."
+            raise self.scpi.error(f"could not start its network (state `{state}`)", remedy)
+        self.scpi.write(f"SOUR:SIGN:NRAD:CELL:STAT '{_CELL}',ON")
+        self._wait(f"SOUR:SIGN:NRAD:CELL:STAT? '{_CELL}'", ["ON", "1"], "the cell to come on")
+        self._wait_for_device(self._radio_state, "CONN")
+        self._set("POW:CONT:TPC", "MAX")
+        self._wait(f"FETC:SIGN:NRAD:CELL:POW:CONT:STAT? '{_CELL}'", ["RDY"], "maximum power")
+
+    def _read_back(self, call: Call) -> Mapping[str, str | float]:
+        return {
+            f"{_CONF}:RFS:FBIN? '{_CELL}'": call.band_number,
+            f"{_CONF}:RFS:UL:CFR:ARFC? '{_CELL}'": call.channel.number,
+            f"{_CONF}:POW:CONT:TPC? '{_CELL}'": "MAX",
+            f"{_CONF}:POW:CONT:PMAX? '{_CELL}'": call.cap_dbm,
+        }
+
+    def _measure_dbm(self) -> float | None:
+        if self._in_fr2:
+            return None  # `NRS` is the measurement for FR1.
+        return measure_power_dbm(self.scpi, self.context, "NRS") + self.settings.path_loss_db
+
+    def _create_cell(self) -> None:
+        """Only what is missing, so that a set-up that was cut short can be finished."""
+        if self._settled() == _NO_NETWORK:
+            self.scpi.write("CRE:SIGN:TOP:CNET")
+            self._wait(_NETWORK_STATE, [_EDITING], "a core network", _NETWORK_TIME_S)
+        for listing, name, command in (
+            ("CAT:SIGN:TOP:PLMN?", _PLMN, f"CRE:SIGN:TOP:PLMN '{_PLMN}'"),
+            ("CAT:SIGN:TOP:FGS?", _AREA, f"CRE:SIGN:TOP:FGS '{_AREA}','{_PLMN}'"),
+            ("CAT:SIGN:NRAD:CELL?", _CELL, f"CRE:SIGN:NRAD:CELL '{_CELL}'"),
+            (f"CONF:SIGN:TOP:FGS:INFO? '{_AREA}'", _CELL, f"ADD:SIGN:TOP:FGS '{_AREA}','{_CELL}'"),
+        ):
+            if name not in self.scpi.query(listing).replace('"', "").split(","):
+                self.scpi.write(command)
+
+    def _set_carrier(self, call: Call) -> None:
+        bandwidth = _bandwidth(call)
+        self._set("RFS:FRAN", "FR2" if self._in_fr2 else "FR1")
+        self._set("RFS:DMOD", call.band.duplex)
+        self._set("RFS:FBIN", call.band_number)
+        self._set("RFS:SSP", call.band.subcarrier_khz)
+        self._set("RFS:DL:BWID", bandwidth)
+        if call.band.duplex == "FDD":
+            self._set("RFS:UL:BWID", bandwidth)
+        downlink_hz = call.channel.frequency_hz + 1e3 * call.band.duplex_khz
+        self._set("RFS:DL:CFR:ARFC", nr_number(downlink_hz))  # The uplink follows.
+        level_dbm = self.settings.downlink_level_dbm + self.settings.path_loss_db
+        self._set("POW:DL:SEPR", f"{level_dbm:.1f}")
+
+    def _set_uplink(self, call: Call) -> None:
+        """QPSK with transform precoding, which allows no power reduction, in every uplink slot."""
+        self._set("PUSC:TPR", "DTFS")
+        self._set("PUSC:DTFS:MCST", "Q64")
+        slots = self.scpi.query(f"{_CONF}:{_SLOTS}:ALL? '{_CELL}'").split(",")
+        for field in slots[::_FIELDS_PER_SLOT]:
+            slot = round(self.scpi.number(field))
+            self._set(f"{_SLOTS}:ENAB", slot, "ON")
+            self._set(f"{_SLOTS}:RB", slot, call.blocks, call.first_block)
+            self._set(f"{_SLOTS}:MCS", slot, 2)
+
+    def _set_measurement(self, call: Call) -> None:
+        """It does not follow the cell. Its connector and trigger are left as they are."""
+        self.scpi.write(
+            f"CONF:NRS:MEAS:MEV:DMOD {call.band.duplex}",
+            f"CONF:NRS:MEAS:BAND OB{call.band_number}",
+            f"CONF:NRS:MEAS:RFS:FREQ {call.channel.frequency_hz:.0f}",
+            f"CONF:NRS:MEAS:RFS:ENP {call.expected_dbm:.1f}",
+            f"CONF:NRS:MEAS:MEV:BWC S{call.band.subcarrier_khz}K,{_bandwidth(call)}",
+            "CONF:NRS:MEAS:BWP:PUSC:DFTP BWP0,ON",
+            "CONF:NRS:MEAS:MEV:REP SING",
+        )
+
+    def _set(self, header: str, *values: object) -> None:
+        self.scpi.write(f"{_CONF}:{header} '{_CELL}',{','.join(map(str, values))}")
+
+    def _settled(self) -> str:
+        return self._wait(_NETWORK_STATE, _SETTLED, "the network to settle", _NETWORK_TIME_S)
+
+    def _radio_state(self) -> str:
+        return self.scpi.query("FETC:SIGN:UE:RRCS?").partition(",")[0]
+
+
+def _bandwidth(call: Call) -> str:
+    """In whole MHz: `B100` is 100 MHz here, and 10 MHz on a CMW500."""
+    return f"B{round(call.bandwidth_mhz):03d}"

@@ -1,0 +1,1 @@
+"""Gantries and arms that carry the probe."""

@@ -1,0 +1,163 @@
+"""The dialogue with a Grbl controller, and the watch for signs that its position is lost."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from labctl.errors import InstrumentError
+from labctl.instruments.roles import Context
+from labctl.instruments.transport import Connection, SerialSettings, poll
+from labctl.instruments.transport.connection import CHECK_LINK, shown
+from labctl_drivers.scanner.grbl_replies import Status, explained, is_banner, parse_status
+
+STATUS_INTERVAL_S = 0.2  # Grbl asks for at most five reports a second.
+HOME_AGAIN = "Check that the probe is clear. The gantry must then be homed again."
+
+_HOLD, _RESET, _REPORT = b"!", b"\x18", b"?"
+_SILENCE_S = 0.5  # A controller that can report at all does so within milliseconds.
+
+
+class GrblLink:
+    """One line at a time. An alarm, a banner or any failure clears `position_known`."""
+
+    def __init__(self, settings: SerialSettings, context: Context) -> None:
+        self.connection = Connection(settings, context)
+        self.position_known = False
+        self._context = context
+        self._timeout_s = settings.timeout_s
+
+    def open(self, boot_time_s: float) -> None:
+        """Opening a port can restart the board, which must be left alone until its banner."""
+        self.position_known = False
+        self.connection.open()
+        for line in self._lines(boot_time_s):
+            if is_banner(line):
+                break
+        self.halt()
+
+    def close(self) -> None:
+        self.position_known = False
+        self.connection.close()
+
+    def error(self, cause: str, remedy: str = HOME_AGAIN) -> InstrumentError:
+        self.position_known = False
+        return self.connection.error(cause, remedy)
+
+    def command(self, line: str, takes_s: float = 0.0) -> list[str]:
+        """Send a line, and return what comes before its `ok`."""
+        with self._exchange(f"{line}\n".encode("ascii")):
+            return self._until_ok(line, takes_s)
+
+    def status(self) -> Status:
+        with self._exchange(_REPORT):
+            for line in self._lines(self._timeout_s):
+                self._check(line)
+                if status := parse_status(line):
+                    return status
+            raise self._silent("?")
+
+    def home(self, timeout_s: float) -> None:
+        """`ok` comes when homing ends. Until then a report says `Home`, or does not come."""
+        deadline = time.monotonic() + timeout_s
+        with self._exchange(b"$H\n"):
+            while time.monotonic() < deadline:
+                line = self.connection.poll_line(STATUS_INTERVAL_S)
+                if line is None:
+                    self.connection.write(_REPORT)
+                    continue
+                self._check(line)
+                if line == "ok":
+                    return
+                if (status := parse_status(line)) and status.state != "Home":
+                    self._until_ok("$H")
+                    return
+            self.connection.write(_RESET)
+            raise self.error(
+                f"had not homed after {timeout_s:g} s, and was stopped",
+                "Check the limit switches. If it is only slow, raise `homing_timeout`.",
+            )
+
+    def halt(self) -> Status:
+        """Brake, and then reset: that empties the queue and ends a sticky error or a lock-up.
+
+        The banner after the reset is also the mark by which replies get back in step.
+        """
+        connection = self.connection
+        known, self.position_known = self.position_known, False
+        heard: list[str] = []
+
+        def state() -> str:
+            connection.write(_REPORT)
+            for line in self._lines(min(_SILENCE_S, self._timeout_s)):
+                heard.append(line)
+                if status := parse_status(line):
+                    return status.state
+            return "silent"  # homing, or locked up by a limit: only a reset ends either
+
+        with connection.exchange():
+            connection.write(_HOLD)
+            try:
+                if not connection.port.in_step:
+                    known = False  # What is dropped here may hold an alarm.
+                    connection.drain()
+                last = poll(
+                    self._context,
+                    state,
+                    lambda state: state not in ("Run", "Jog", "Hold:1", "Door:2"),
+                    timeout_s=self._timeout_s,
+                    interval_s=STATUS_INTERVAL_S,
+                    waiting_for="the gantry to brake",
+                    remedy=f"It was reset instead. {HOME_AGAIN}",
+                )
+            finally:
+                connection.write(_RESET)
+            connection.skip_to(is_banner)
+            connection.write(_REPORT)
+            status = parse_status(connection.skip_to(parse_status))
+        assert status
+        # The position is kept only if nothing but reports came, and the reset left it as it was.
+        reports = [parse_status(line) for line in heard if line not in ("", "ok")]
+        before = reports[-1] if last != "silent" and all(reports) else None
+        if known and before and before.position == status.position:
+            self.position_known = status.state == "Idle"
+        return status
+
+    @contextmanager
+    def _exchange(self, message: bytes) -> Iterator[None]:
+        try:
+            with self.connection.exchange():
+                # After a restart, a move would be made from a false origin: look before sending.
+                while (line := self.connection.poll_line(0.0)) is not None:
+                    self._check(line)
+                self.connection.write(message)
+                yield
+        except BaseException:
+            self.position_known = False
+            raise
+
+    def _until_ok(self, sent: str, takes_s: float = 0.0) -> list[str]:
+        lines: list[str] = []
+        for line in self._lines(self._timeout_s + takes_s):
+            self._check(line)
+            if line == "ok":
+                return lines
+            lines.append(line)
+        raise self._silent(sent)
+
+    def _lines(self, wait_s: float) -> Iterator[str]:
+        deadline = time.monotonic() + wait_s
+        while (left_s := deadline - time.monotonic()) > 0:
+            if (line := self.connection.poll_line(left_s)) is not None:
+                yield line
+
+    def _check(self, line: str) -> None:
+        if is_banner(line):
+            raise self.error("has restarted, and lost its position")
+        is_known = line in ("", "ok") or line.startswith(("[", "$", ">", "ALARM:", "error:"))
+        if not (is_known and line.isprintable()) and not parse_status(line):
+            raise self.error(f"gave the garbled reply `{shown(line, 80)}`", CHECK_LINK)
+        if line.startswith(("ALARM:", "error:")):
+            raise self.error(f"reported {explained(line)}")
+
+    def _silent(self, sent: str) -> InstrumentError:
+        return self.error(f"gave no full reply to `{sent}` in time", CHECK_LINK)

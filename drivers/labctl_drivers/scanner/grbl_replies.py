@@ -1,0 +1,147 @@
+"""What Grbl 1.1 and grblHAL say. The parsers raise ValueError with the cause."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from labctl.instruments.roles import Identity, Vector
+
+MM_PER_INCH = 25.4
+
+_NUMBER = r"-?[0-9]{1,9}(?:\.[0-9]{1,9})?"
+_POSITION = r"-?[0-9]{1,6}\.[0-9]{3,6}"
+_STATES = "Idle|Run|Hold|Jog|Alarm|Door|Check|Home|Sleep|Tool"
+_STATUS = re.compile(rf"<((?:{_STATES})(?::[0-9]+)?)\|([MW])Pos:([^|<>]*)((?:\|[^|<>]*)*)>")
+_BANNER = re.compile(r"Grbl(?:HAL)? [0-9]\S* \[.*\]")
+
+_HOMING_FAILED = "homing failed. Check the limit switches and their wiring"
+_MEANINGS = {
+    "error:5": "homing is off. Fit limit switches and set `$22=1`",
+    "error:8": "the controller is not idle",
+    "error:9": "the controller is locked by an alarm",
+    "error:79": "the controller must be reset first",
+    "ALARM:1": "a limit switch was hit",
+    "ALARM:2": "the target is beyond a soft limit",
+    "ALARM:3": "the controller was reset while it moved",
+    "ALARM:6": _HOMING_FAILED,
+    "ALARM:7": _HOMING_FAILED,
+    "ALARM:8": _HOMING_FAILED,
+    "ALARM:9": _HOMING_FAILED,
+    "ALARM:10": "the emergency stop is pressed (grblHAL), or dual-axis homing failed (Grbl)",
+    "ALARM:11": "homing is required",
+    "ALARM:12": "a limit switch is engaged",
+    "ALARM:17": "a motor has a fault",
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    """A status report, in the units that `$13` selects."""
+
+    state: str
+    position: Vector
+    is_work_position: bool = False
+    work_offset: Vector | None = None
+
+    def __str__(self) -> str:
+        return self.state
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The settings that the driver depends on."""
+
+    mm_per_unit: float  # of reports
+    step_mm: Vector
+    top_speed_mm_per_s: Vector
+    acceleration_mm_per_s2: Vector
+    limits_mm: tuple[Vector, Vector]
+    homes_z_up_first: bool
+
+
+def is_banner(line: str) -> bool:
+    # A board that boots can put noise before it.
+    return bool(_BANNER.search(line))
+
+
+def explained(code: str) -> str:
+    return f"`{code}`: {_MEANINGS[code]}" if code in _MEANINGS else f"`{code}`"
+
+
+def parse_status(line: str) -> Status | None:
+    """None for any line that is not a whole, clean status report."""
+    match = _STATUS.fullmatch(line) if line.isascii() and line.isprintable() else None
+    if not match:
+        return None
+    offset = re.search(r"\|WCO:([^|]*)", match[4])
+    try:
+        position = _vector(match[3])
+        return Status(match[1], position, match[2] == "W", _vector(offset[1]) if offset else None)
+    except ValueError:
+        return None
+
+
+def parse_identity(lines: Iterable[str]) -> Identity:
+    """From the reply to `$I`. The serial number is the text that `$I=...` has stored."""
+    fields = _bracketed(lines)
+    version, _, name = fields.get("VER", "").partition(":")
+    if not version.startswith("1.1"):
+        raise ValueError("no version 1.1 in the reply to `$I`")
+    firmware = fields.get("FIRMWARE", "Grbl")
+    return Identity(firmware, fields.get("BOARD", firmware), name, version)
+
+
+def parse_machine(lines: list[str]) -> Machine:
+    """From the replies to `$I` and `$$`."""
+    found = (re.fullmatch(rf"\$([0-9]+)=({_NUMBER})", line) for line in lines)
+    values = {int(match[1]): float(match[2]) for match in found if match}
+    axes = [first + axis for first in (100, 110, 120, 130) for axis in range(3)]
+    for number in (13, 22, 23, *axes):
+        if number not in values or (number in axes and values[number] <= 0):
+            raise ValueError(f"no usable `${number}` among the settings")
+
+    def per_axis(first: int, scale: float = 1.0) -> Vector:
+        return values[first] * scale, values[first + 1] * scale, values[first + 2] * scale
+
+    # Machine space is negative, unless homing sets the origin at a switch on an axis's low end.
+    homes_down = int(values[23])
+    options = _bracketed(lines).get("OPT", "").partition(",")[0]
+    positive = homes_down if "Z" in options or int(values[22]) & 8 else 0
+    x, y, z = (
+        (0.0, travel) if positive >> axis & 1 else (-travel, 0.0)
+        for axis, travel in enumerate(per_axis(130))
+    )
+    return Machine(
+        mm_per_unit=MM_PER_INCH if values[13] else 1.0,
+        step_mm=(1 / values[100], 1 / values[101], 1 / values[102]),
+        top_speed_mm_per_s=per_axis(110, 1 / 60),
+        acceleration_mm_per_s2=per_axis(120),
+        limits_mm=((x[0], y[0], z[0]), (x[1], y[1], z[1])),
+        # Only grblHAL has `$44`, the axes of the first homing pass.
+        homes_z_up_first=not homes_down & 4 and values.get(44, 4) == 4,
+    )
+
+
+def parse_work_offset(lines: Iterable[str]) -> Vector:
+    """From the replies to `$G` and `$#`: the active system's offset, G92's and the tool's."""
+    fields = _bracketed(lines)
+    system = re.search(r"\bG5[4-9](?:\.[1-3])?", fields.get("GC", ""))
+    if not system or not {system[0], "G92", "TLO"} <= fields.keys():
+        raise ValueError("no work offset in the replies to `$G` and `$#`")
+    tool = fields["TLO"] if "," in fields["TLO"] else f"0.000,0.000,{fields['TLO']}"
+    parts = map(_vector, (fields[system[0]], fields["G92"], tool))
+    x, y, z = map(sum, zip(*parts, strict=True))
+    return x, y, z
+
+
+def _bracketed(lines: Iterable[str]) -> dict[str, str]:
+    found = (re.fullmatch(r"\[([^:]+):(.*)\]", line) for line in lines)
+    return {match[1]: match[2] for match in found if match}
+
+
+def _vector(text: str) -> Vector:
+    """The first three axes. grblHAL can have more."""
+    if not re.fullmatch(rf"{_POSITION}(?:,{_POSITION}){{2,7}}", text):
+        raise ValueError(f"`{text}` is not a position")
+    x, y, z, *_ = map(float, text.split(","))
+    return x, y, z

@@ -1,0 +1,229 @@
+"""A Universal Robots CB3 or e-Series arm. Poses are the probe's tip in the base frame."""
+
+import math
+import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Annotated
+
+from pydantic import Field
+
+from labctl.errors import InstrumentError
+from labctl.instruments.roles import Context, Identity, Instrument, Pose, Prompt, Scanner
+from labctl.instruments.transport import Connection, ConnectionSettings, poll
+from labctl.instruments.transport.connection import shown
+from labctl.instruments.transport.settings import EMULATED
+from labctl.schema import Acceleration, Angle, Duration, Length, Point, Speed
+from labctl_drivers.scanner import tool_frame
+from labctl_drivers.scanner.rtde import ArmState, Rtde
+from labctl_drivers.scanner.travel import travel_time_s
+
+TcpPort = Annotated[int, Field(gt=0, lt=65536)]
+
+_POLL_S = 0.1
+_POWER_ON_S = 60.0
+_UNLOCK_DELAY_S = 5.0  # The controller refuses to unlock sooner after a protective stop.
+_SLOWEST_SLIDER = 0.05  # The pendant's speed slider scales every move.
+_SEE_PENDANT = "Check that the probe is clear, and see the teach pendant."
+_REMOTE = "Switch the teach pendant to remote control, and enable its network services."
+
+
+class UniversalRobots(Scanner):
+    can_tilt = True
+
+    class Settings(Instrument.Settings):
+        address: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")
+        """The controller's host name or IP address."""
+        tool_offset_mm: Point
+        """The probe's tip in the flange's frame. The shaft is parallel to the flange's z."""
+        speed_mm_per_s: Speed = 50.0
+        acceleration_mm_per_s2: Acceleration = 500.0
+        position_tolerance_mm: Length = 0.1
+        angle_tolerance_deg: Angle = Field(default=0.1, gt=0)
+        timeout_s: Duration = Field(default=5.0, gt=0, le=3600)
+        output_register: int = Field(default=0, ge=0, le=47)
+        """The integer output register in which programs report their progress."""
+        dashboard_port: TcpPort = 29999
+        script_port: TcpPort = 30001
+        rtde_port: TcpPort = 30004
+
+    settings: Settings
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        super().__init__(settings, context)
+
+        def connection(port: int) -> Connection:
+            host = settings.address
+            address = host if host == EMULATED else f"TCPIP::{host}::{port}::SOCKET"
+            keys = {"address": address, "timeout": f"{settings.timeout_s} s"}
+            return Connection(ConnectionSettings.model_validate(keys), context)
+
+        self._dashboard = connection(settings.dashboard_port)
+        self._script = connection(settings.script_port)
+        self._rtde = Rtde(connection(settings.rtde_port), settings.output_register)
+        self._error = self._dashboard.error
+        self._has_remote_mode = False
+        self._program: int | None = None  # the number of our last one, which set the tool point
+
+    def connect(self) -> Identity:
+        self.close()
+        self._open_dashboard()
+        self._script.open()
+        version = self._rtde.open()
+        self._has_remote_mode = version[0] >= 5
+        model = self._ask("get robot model", r"UR[\w -]+")
+        serial = self._ask("get serial number", r"\d+")
+        return Identity("Universal Robots", model, serial, ".".join(map(str, version)))
+
+    def close(self) -> None:
+        self._program = None
+        for connection in (self._dashboard, self._script, self._rtde.connection):
+            connection.close()
+
+    def is_homed(self) -> bool:
+        """The encoders are absolute, but a pose is the tip's only once our tool point is set."""
+        state = self._rtde.read()
+        return state.is_ready and self._is_ours(state)
+
+    def home(self) -> None:
+        """Power on, release the brakes and set the tool point. The arm stays where it is."""
+        if self._has_remote_mode and self._ask("is in remote control", "true|false") == "false":
+            raise self._error("is in local control", _REMOTE)
+        if self._rtde.read().safety_mode == "protective stop":
+            self._unlock()
+        state = self._rtde.read()
+        if not state.is_safe:
+            raise self._error(f"is not ready ({state})", _SEE_PENDANT)
+        if not state.is_ready:
+            self._ask("power on", "Powering on")
+            self._wait("power", lambda state: state.robot_mode in ("brakes on", "running"))
+            self._ask("brake release", "Brake releasing")
+            state = self._wait("the brakes to release", lambda state: state.is_ready)
+        self._run(state)
+
+    def pose(self) -> Pose:
+        state = self._rtde.read()
+        if not self._is_ours(state):
+            raise self._error("may have another tool point than the probe's tip", "Home it first.")
+        return tool_frame.from_arm(state.pose)
+
+    def move_to(self, pose: Pose) -> None:
+        numbers = (*pose[:3], pose.roll_deg)
+        if not (all(map(math.isfinite, numbers)) and abs(math.hypot(*pose.axis) - 1) < 1e-3):
+            raise self._error(f"cannot take {pose}", "Give finite numbers and a unit axis.")
+        state = self._rtde.read()
+        if not (state.is_ready and self._is_ours(state)):
+            raise self._error(f"is not ready to move ({state})", "Home it first.")
+        settings, target = self.settings, tool_frame.to_arm(pose)
+        speed, ramp = settings.speed_mm_per_s, settings.acceleration_mm_per_s2
+        distance_mm, turn_deg = tool_frame.apart(state.pose, target)
+        # In a turn on the spot the arm reads m/s as rad/s, so a radian is as long as a metre.
+        longest_s = travel_time_s(distance_mm + 1000 * math.radians(turn_deg), speed, ramp)
+        state = self._run(
+            state,
+            f"movel({_pose_text(target)}, a={ramp / 1000:.6f}, v={speed / 1000:.6f}, r=0)",
+            expected_s=travel_time_s(distance_mm, speed, ramp),
+            longest_s=longest_s / _SLOWEST_SLIDER,
+        )
+        miss_mm, miss_deg = tool_frame.apart(state.pose, target)
+        if miss_mm > settings.position_tolerance_mm or miss_deg > settings.angle_tolerance_deg:
+            raise self._error(
+                f"stopped {miss_mm:.2f} mm and {miss_deg:.2f}° from its target", _SEE_PENDANT
+            )
+
+    def stop(self) -> None:
+        """By two ways, since either link may be the broken one. RTDE shows whether it worked."""
+        with suppress(InstrumentError):
+            self._send_program("stopl(2.0)")  # A new program ends the one that runs.
+        with suppress(InstrumentError):
+            self._ask("stop", "Stopped")
+        self._wait(
+            "the arm to stop",
+            lambda state: state.is_still and (state.program_stopped or not state.is_ready),
+            self.settings.timeout_s,
+            "Press the emergency stop.",
+        )
+
+    def _unlock(self) -> None:
+        text = (
+            "The arm has made a protective stop, and may have hit something. "
+            "Check the probe and the phantom, and confirm only if it is safe to move again."
+        )
+        prompt = Prompt("unlock_scanner", text, {"instrument": self.context.name})
+        if self.context.ask(prompt).choice != "go":
+            raise self._error("is in a protective stop, which was not released", _SEE_PENDANT)
+        self.context.clock.sleep(_UNLOCK_DELAY_S)
+        self._ask("unlock protective stop", "Protective stop releasing")
+        self._wait("the protective stop to end", lambda state: state.is_safe)
+
+    def _run(
+        self, state: ArmState, *statements: str, expected_s: float = 0.0, longest_s: float = 0.0
+    ) -> ArmState:
+        """The program writes a fresh number to the register: negative first, positive last."""
+        number = self._program = abs(state.register) % 1_000_000 + 1
+        mark = f"write_output_integer_register({self.settings.output_register}, {{}})".format
+        tool = [*(mm / 1000 for mm in self.settings.tool_offset_mm), 0.0, 0.0, 0.0]
+        self._script.read_available()  # Its binary state is not used, and must not pile up.
+        self._send_program(f"set_tcp({_pose_text(tool)})", mark(-number), *statements, mark(number))
+        # A program that is refused gets no reply. Its start is awaited like one, in real time.
+        deadline = time.monotonic() + self.settings.timeout_s
+        while not self._is_ours(state):
+            if time.monotonic() > deadline or not state.is_ready:
+                raise self._error(f"did not start the program ({state})", _REMOTE)
+            self._script.read_available(_POLL_S)
+            state = self._rtde.read()
+        self.context.clock.sleep(expected_s)
+        state = self._wait(
+            "the end of a move",
+            lambda state: not state.is_ready or (state.program_stopped and state.is_still),
+            longest_s + self.settings.timeout_s,
+        )
+        if not state.is_ready or state.register != number:
+            raise self._error(f"broke off its move ({state})", _SEE_PENDANT)
+        return state
+
+    def _is_ours(self, state: ArmState) -> bool:
+        return abs(state.register) == self._program
+
+    def _send_program(self, *statements: str) -> None:
+        lines = ["def labctl():", *(f"  {statement}" for statement in statements), "end", ""]
+        self._script.write("\n".join(lines).encode("ascii"))
+
+    def _wait(
+        self,
+        what: str,
+        done: Callable[[ArmState], bool],
+        timeout_s: float = _POWER_ON_S,
+        remedy: str = _SEE_PENDANT,
+    ) -> ArmState:
+        return poll(
+            self.context,
+            self._rtde.read,
+            done,
+            timeout_s=timeout_s,
+            waiting_for=what,
+            interval_s=_POLL_S,
+            remedy=remedy,
+        )
+
+    def _open_dashboard(self) -> None:
+        self._dashboard.open()
+        self._dashboard.read_line()  # the greeting
+
+    def _ask(self, command: str, expected: str) -> str:
+        """Any reply that does not match `expected` is a refusal."""
+        dashboard = self._dashboard
+        if dashboard.is_open and not dashboard.port.in_step:
+            self._open_dashboard()
+        with dashboard.exchange():
+            dashboard.write(f"{command}\n".encode("ascii"))
+            reply = dashboard.read_line().strip()
+            if not re.fullmatch(expected, reply, re.ASCII):
+                raise self._error(f"answered `{command}` with `{shown(reply)}`", _SEE_PENDANT)
+        return reply
+
+
+def _pose_text(values: Sequence[float]) -> str:
+    """Without the `p`, the six numbers would be joint angles."""
+    return f"p[{', '.join(f'{value:.8f}' for value in values)}]"
