@@ -15,6 +15,7 @@ LEAST_PLANE_GAP = 0.05
 
 _BACKWARDS_MM = 3.0
 _EDGE_DB = -10.0
+_REACTIVE_DB = (1.0, 7.0)  # an aside, then a warning
 # The levels at which a finding becomes a warning, and an error.
 _MISFIT = (0.10, 0.25)
 _SPREAD_DB = (0.3, 0.6)
@@ -115,15 +116,18 @@ def edge_findings(at_edge: bool, field: Real | Complex) -> list[Finding]:
 
 
 def reactive_findings(total: Real, modulus: Real) -> list[Finding]:
-    """For a source at an unknown distance: the field itself shows the stored energy."""
-    excess_db = 10 * math.log10(modulus.max() / max(total.max(), 1e-300))
-    if excess_db < 1:
+    """The field itself shows the stored energy, wherever the source is."""
+    excess_db = 10 * math.log10(modulus.max() / max(total.max(), 1e-30))
+    if excess_db <= _REACTIVE_DB[0]:
         return []
     message = (
         f"The modulus peaks {excess_db:.1f} dB above the real power density, as in a reactive near "
         "field, where absorbed power density is the better measure."
     )
-    return [Finding("IPD-5", "info", message)]
+    if excess_db <= _REACTIVE_DB[1]:
+        return [Finding("IPD-5", "info", message)]
+    message += " Small errors in the readings can move `normal` and `total` by 1 dB or more."
+    return [Finding("IPD-5", "warning", message)]
 
 
 def _graded(value: float, levels: tuple[float, float], message: str) -> list[Finding]:

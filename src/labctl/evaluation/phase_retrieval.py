@@ -8,12 +8,22 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from labctl.evaluation.reconstruction import misfit
-from labctl.evaluation.source_sheet import KINDS, Complex, Readings, Real, Sheet, brightness, dot
+from labctl.evaluation.source_sheet import (
+    KINDS,
+    Complex,
+    Readings,
+    Real,
+    Sheet,
+    brightness,
+    detail_mm,
+    dot,
+)
 
-# Each stage's number of sheets and of iterations.
-_STAGES = ((3, 40), (3, 40), (3, 40), (2, 50), (1, 60), (1, 60))
+# Each stage's sheets, iterations and blur, the last as a share of the amplitudes' own detail.
+_STAGES = ((3, 35, 0.7), (3, 35, 0.7), (3, 35, 0.5), (2, 45, 0.5), (1, 50, 0.35), (1, 60, 0.25))
 _DARK_WEIGHT = 1e-3  # of the sheet's dark parts, relative to the brightest
 _MEMORY = 6
 
@@ -28,14 +38,20 @@ def retrievals(
     readings = Readings(sheet, planes_z_mm, amplitudes.shape[1])
     wanted = np.concatenate(amplitudes).astype(np.float32)
     bright = brightness(wanted[: amplitudes.shape[1]])
+    # Without Ez, many phases fit. Such a scan is of a beam along z, so a smooth one is sought.
+    # With Ez, blurring would only hide the grazing waves.
+    smooth_mm = 0.0
+    if amplitudes.shape[1] == 2:
+        smooth_mm = min(detail_mm(wanted[:2], sheet.step_mm), sheet.wavelength_mm)
     for seed in itertools.count():
         mixture = np.random.default_rng(seed).normal(size=(2, _STAGES[0][0], KINDS, 1, 1))
         moments = (bright**2 * (mixture[0] + 1j * mixture[1])).astype(np.complex64)
         moments *= np.linalg.norm(wanted) / np.linalg.norm(readings.of(moments))
         weight = bright
-        for sheets, iterations in _STAGES:
+        for sheets, iterations, blur in _STAGES:
             moments = _strongest(readings, moments, sheets)
-            moments = _fit(readings, wanted, moments, np.sqrt(weight + _DARK_WEIGHT), iterations)
+            shaping = _Shaping(sheet, weight, blur * smooth_mm)
+            moments = _fit(readings, wanted, moments, shaping, iterations)
             weight = brightness(moments)
         yield moments[0], misfit(wanted, wanted - np.abs(readings.of(moments[0])))
 
@@ -47,19 +63,36 @@ def _strongest(readings: Readings, moments: Complex, count: int) -> Complex:
     return np.tensordot(vectors[:, -count:].T, moments, 1)
 
 
-def _fit(
-    readings: Readings, wanted: Real, moments: Complex, scale: Real, iterations: int
-) -> Complex:
-    """Least squares on the amplitudes. Dipoles with a large `scale` move first."""
+class _Shaping:
+    """Makes the search change the sheet's bright parts first, and blurs its changes."""
 
-    def error_and_gradient(scaled: Complex) -> tuple[float, Complex]:
-        fields = readings.of(scale * scaled)
+    def __init__(self, sheet: Sheet, weight: Real, blur_mm: float) -> None:
+        self._scale = np.sqrt(weight + _DARK_WEIGHT)
+        self._blur_x, self._blur_y = (
+            ndimage.gaussian_filter1d(np.eye(n, dtype=np.complex64), blur_mm / step + 0.01)
+            for n, step in zip(sheet.shape, sheet.step_mm, strict=True)
+        )
+
+    def of(self, change: Complex) -> Complex:
+        return np.asarray(self._scale * (self._blur_x @ change @ self._blur_y))
+
+    def adjoint(self, gradient: Complex) -> Complex:
+        return np.asarray(self._blur_x @ (self._scale * gradient) @ self._blur_y)
+
+
+def _fit(
+    readings: Readings, wanted: Real, moments: Complex, shaping: _Shaping, iterations: int
+) -> Complex:
+    """Least squares on the amplitudes."""
+
+    def error_and_gradient(change: Complex) -> tuple[float, Complex]:
+        fields = readings.of(moments + shaping.of(change))
         amplitudes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=0) + 1e-12)
         residual = amplitudes - wanted
-        gradient = scale * readings.adjoint(fields * (residual / amplitudes))
+        gradient = shaping.adjoint(readings.adjoint(fields * (residual / amplitudes)))
         return float((residual**2).sum()), gradient
 
-    return scale * _descend(error_and_gradient, moments / scale, iterations)
+    return moments + shaping.of(_descend(error_and_gradient, np.zeros_like(moments), iterations))
 
 
 def _descend(
@@ -68,7 +101,7 @@ def _descend(
     """L-BFGS in single-precision complex numbers, which SciPy's does not take."""
     error, gradient = function(point)
     history: list[tuple[Complex, Complex, float]] = []
-    length = 0.1 * (dot(point, point) / (dot(gradient, gradient) + 1e-30)) ** 0.5
+    length = 0.5 * error / (dot(gradient, gradient) + 1e-30)
     for _ in range(iterations):
         move, shares = -gradient, []
         for step, change, curvature in reversed(history):

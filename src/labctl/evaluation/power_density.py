@@ -154,10 +154,10 @@ class PowerDensity:
     def _check(self, field: Real | Complex, of_the_fit: Sequence[Finding]) -> None:
         scan, area_cm2 = self._scan, self._area_cm2
         surface_mm, distance_mm = scan.nearest_surface_mm, None
-        if scan.source_z_mm is None:
-            near = checks.reactive_findings(self.densities["total"], self.densities["modulus"])
-        else:
-            near = near_field_findings(scan.frequency_hz, surface_mm - scan.source_z_mm)
+        near = checks.reactive_findings(self.densities["total"], self.densities["modulus"])
+        if scan.source_z_mm is not None:  # the distance then says whether the field is reactive
+            near = [finding for finding in near if finding.severity != "info"]
+            near = near or near_field_findings(scan.frequency_hz, surface_mm - scan.source_z_mm)
             distance_mm = min(surface_mm, scan.z_mm) - scan.source_z_mm
         at_edge = not self.fits(area_cm2) or self.peak(area_cm2).at_edge
         self.findings = (

@@ -41,12 +41,9 @@ class Sheet:
         wavelength_mm: float,
     ) -> "Sheet":
         """Behind the scan and the surface, and as deep as the smoothness of `field` suggests."""
-        strength = intensity(field)
-        slope_squared = intensity(np.concatenate(np.gradient(np.abs(field), *step_mm, axis=(1, 2))))
-        detail_mm = math.sqrt((strength**2).sum() / ((strength * slope_squared).sum() + 1e-30))
         z_mm = min(
             min(scan_z_mm, surface_z_mm) - CLEARANCE_STEPS * max(step_mm),
-            scan_z_mm - min(detail_mm, wavelength_mm / 6),
+            scan_z_mm - min(detail_mm(field, step_mm), wavelength_mm / 6),
         )
         return cls((field.shape[1], field.shape[2]), step_mm, z_mm, wavelength_mm)
 
@@ -143,6 +140,13 @@ def brightness(field: Real | Complex) -> Real:
     """Intensity, slightly blurred, with a maximum of 1. Sources lie behind the bright parts."""
     blurred = ndimage.gaussian_filter(intensity(field), 1)
     return np.asarray(blurred / blurred.max())
+
+
+def detail_mm(field: Real | Complex, step_mm: tuple[float, float]) -> float:
+    """The length over which the amplitudes change, where they are strong."""
+    strength = intensity(field)
+    slope_squared = intensity(np.array(np.gradient(np.abs(field), *step_mm, axis=(-2, -1))))
+    return math.sqrt((strength**2).sum() / ((strength * slope_squared).sum() + 1e-30))
 
 
 def dot(a: Complex, b: Complex) -> float:
