@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from labctl.evaluation.source_sheet import (
     KINDS,
@@ -18,8 +18,9 @@ from labctl.evaluation.source_sheet import (
 
 _ITERATIONS = 60
 _DARK_WEIGHT = 1e-3  # of the sheet's dark parts, relative to the brightest
-_LEAST_DAMPING = 1e-5  # bounds the gain of evanescent waves, even without noise
-_FADE_POINTS = 4
+_LEAST_DAMPING = 1e-7  # bounds the gain of evanescent waves, even without noise
+_FADE_POINTS = 10
+_ROUGHNESS_DAMPING = 0.1
 
 
 def fit_complex(sheet: Sheet, z_mm: float, field: Complex) -> tuple[Complex, float]:
@@ -30,9 +31,14 @@ def fit_complex(sheet: Sheet, z_mm: float, field: Complex) -> tuple[Complex, flo
     """
     field = field.astype(np.complex64)
     readings = Readings(sheet, [z_mm], components=2)
-    noise = _noise_variance(field)
+    roughness = _roughness(sheet, field)
+    # Noise is there at every point. Position errors and true detail are only near the source.
+    noise = float(np.median(roughness, axis=1).mean()) / math.log(2)
+    damping = _LEAST_DAMPING + _ROUGHNESS_DAMPING * float(roughness.mean()) / (
+        dot(field, field) / field.size
+    )
     moments = _compact_fit(readings, field, noise)
-    moments += _detail(sheet, readings, field - readings.of(moments), noise)
+    moments += _detail(sheet, readings, field - readings.of(moments), noise, damping)
     return moments, misfit(field, field - readings.of(moments))
 
 
@@ -42,11 +48,16 @@ def misfit(field: Real | Complex, residual: Real | Complex) -> float:
     return math.sqrt((weight * intensity(residual)).sum() / (weight * intensity(field)).sum())
 
 
-def _noise_variance(field: Complex) -> float:
-    """Of one reading. Noise is rough everywhere, and the field only near the source."""
-    rough = np.diff(np.diff(field, 3, axis=1), 3, axis=2)
-    gain = math.comb(6, 3) ** 2  # of the differences, for white noise
-    return float(np.median(np.abs(rough) ** 2, axis=(1, 2)).mean()) / (gain * math.log(2))
+def _roughness(sheet: Sheet, field: Complex) -> Real:
+    """Each inner reading's variance, judged by the spectrum's corners, where waves die fastest."""
+    nx, ny = sheet.shape
+    window = np.outer(np.hanning(nx + 2)[1:-1], np.hanning(ny + 2)[1:-1])
+    radius = np.hypot(fft.fftfreq(nx)[:, None], fft.fftfreq(ny))
+    width = np.clip((radius.max() - max(sheet.step_mm) / sheet.wavelength_mm) / 5, 0.04, 0.12)
+    corners = np.exp(-(((radius.max() - radius) / width) ** 2))
+    power = np.abs(fft.ifft2(fft.fft2(field * window) * corners)) ** 2 / (corners**2).mean()
+    inner = window > 0.3
+    return np.asarray(power[:, inner] / window[inner] ** 2)
 
 
 def _compact_fit(readings: Readings, field: Complex, noise: float) -> Complex:
@@ -68,7 +79,9 @@ def _compact_fit(readings: Readings, field: Complex, noise: float) -> Complex:
     return moments
 
 
-def _detail(sheet: Sheet, readings: Readings, residual: Complex, noise: float) -> Complex:
+def _detail(
+    sheet: Sheet, readings: Readings, residual: Complex, noise: float, damping: float
+) -> Complex:
     """Inverts each plane wave of the residual, as far as it stands above the noise."""
     fade_x, fade_y = (
         np.sin(np.minimum(np.minimum(i, i[::-1]) / _FADE_POINTS, 1) * math.pi / 2) ** 2
@@ -79,10 +92,13 @@ def _detail(sheet: Sheet, readings: Readings, residual: Complex, noise: float) -
     level = ndimage.gaussian_filter(intensity(spectrum), 3, mode="wrap") / (2 * (fade**2).sum())
     spectrum *= np.maximum(1 - 1.5 * noise / (level + 1e-30), 0)
 
-    to_x, to_y = readings.response
+    # Cut off hard at the grid's end, the dipoles' long tails would drown their evanescent waves.
+    taper_x, taper_y = (
+        fft.ifftshift(np.kaiser(n + 1, 6)[:n]).astype(np.float32) for n in sheet.padded
+    )
+    to_x, to_y = fft.fft2(fft.ifft2(readings.response) * np.outer(taper_x, taper_y))
     xx, yy, xy = intensity(to_x), intensity(to_y), (to_x * to_y.conj()).sum(axis=0)
-    damping = _LEAST_DAMPING * xx.mean()
-    xx, yy = xx + damping, yy + damping
+    xx, yy = (power + damping * power.mean() for power in (xx, yy))
     ex, ey = spectrum / (xx * yy - np.abs(xy) ** 2)
     return sheet.on_grid(
         to_x.conj() * (yy * ex - xy * ey) + to_y.conj() * (xx * ey - xy.conj() * ex)
