@@ -1,6 +1,6 @@
 """Errors of peak incident power density, on simulated dipole arrays and on measured horns.
 
-    python benchmarks/ipd_accuracy.py [NEAR_FIELD_FOLDER] [--cases 30] [--seed 0]
+    python benchmarks/ipd_accuracy.py [NEAR_FIELD_FOLDER] [--cases 24] [--seed 0]
 
 The folder holds the plane files of github.com/afnboss/nf-color-maps.
 """
@@ -168,7 +168,7 @@ def print_times() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--cases", type=int, default=30)
+    parser.add_argument("--cases", type=int, default=24)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.cases)

@@ -132,6 +132,8 @@ def true_peak_w_per_m2(
     distance_mm = float(height(np.array([x0]), np.array([y0]))[0]) - z0
     detail_mm = min(distance_mm, max(array.wavelength_mm / 2, distance_mm / max(array.elements)))
     count = int(np.clip(2.5 * side_mm / detail_mm, 12, 64))
+    if definition == "total" and distance_mm < array.wavelength_mm / 3:
+        count = max(count, 40)  # it jumps to zero where power flows back
     nodes, weights = np.polynomial.legendre.leggauss(count)
     a, b = np.meshgrid(nodes * side_mm / 2, nodes * side_mm / 2, indexing="ij")
 
@@ -148,7 +150,7 @@ def true_peak_w_per_m2(
 
     # A rough map finds the lobes, and a simplex search climbs each one that could be the highest.
     reach_mm = np.ptp(array.positions_mm, axis=0).max() / 2 + 2 * distance_mm + side_mm
-    pitch_mm = max(side_mm / (count | 1), reach_mm / 60)
+    pitch_mm = max(min(side_mm / 11, detail_mm / 2.5), reach_mm / 60)
     line = np.arange(-reach_mm, reach_mm, pitch_mm)
     x, y = np.meshgrid(x0 + line, y0 + line, indexing="ij")
     rough = uniform_filter(density(x, y)[0], max(1, round(side_mm / pitch_mm)), mode="constant")

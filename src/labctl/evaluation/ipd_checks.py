@@ -7,6 +7,8 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.evaluation.source_sheet import Complex, Real, brightness
 from labctl.findings import Finding, Severity
+from labctl.rules.liquid import free_space_wavelength_mm
+from labctl.rules.scan import ipd_quantity
 
 LEAST_POINTS = 5
 MOST_POINTS = 400_000
@@ -15,14 +17,18 @@ LEAST_PLANE_GAP = 0.05
 
 _BACKWARDS_MM = 3.0
 _EDGE_DB = -10.0
+_STEP_PER_DETAIL = 0.42  # dipole arrays stay under 0.40 with a step that keeps to IPD-1
 _REACTIVE_DB = (1.0, 7.0)  # an aside, then a warning
 # The levels at which a finding becomes a warning, and an error.
 _MISFIT = (0.10, 0.25)
 _SPREAD_DB = (0.3, 0.6)
 
 
-def grid_steps_mm(x_mm: Real, y_mm: Real, field: Real | Complex) -> tuple[float, float]:
-    """Refuses a scan that cannot be evaluated. The last axes of `field` are x and y."""
+def grid_steps_mm(
+    x_mm: Real, y_mm: Real, field: Real | Complex, frequency_hz: float
+) -> tuple[float, float]:
+    """Refuses a scan that cannot be evaluated. `field` is [plane, component, x, y]."""
+    ipd_quantity(frequency_hz)  # refuses a frequency outside the method's range
     if field.shape[-2:] != (len(x_mm), len(y_mm)):
         raise InputError("The field does not match the grid. Index it as [x, y].")
     if min(field.shape[-2:]) < LEAST_POINTS:
@@ -31,15 +37,19 @@ def grid_steps_mm(x_mm: Real, y_mm: Real, field: Real | Complex) -> tuple[float,
             f"Scan at least {LEAST_POINTS} each way."
         )
     if field.size > 3 * MOST_POINTS or len(x_mm) * len(y_mm) > MOST_POINTS / 2:
-        raise InputError("The scan has too many points. Use a coarser step or fewer planes.")
+        raise InputError(
+            f"The scan has over {MOST_POINTS // 2} points on a plane, or {MOST_POINTS} in all. "
+            "Use a coarser step or fewer planes."
+        )
     if not np.all(np.abs(field) < 1e9):
         raise InputError("A field value is not a number, or is over range. Measure it again.")
     if not np.abs(field).reshape(len(field), -1).max(axis=1).min() > 1e-30:
         raise InputError("The field is zero on a whole plane. Check the device and the probe.")
-    return _step_mm("x", x_mm), _step_mm("y", y_mm)
+    wavelength_mm = free_space_wavelength_mm(frequency_hz)
+    return _step_mm("x", x_mm, wavelength_mm), _step_mm("y", y_mm, wavelength_mm)
 
 
-def _step_mm(name: str, axis_mm: Real) -> float:
+def _step_mm(name: str, axis_mm: Real, wavelength_mm: float) -> float:
     step_mm = float(axis_mm[-1] - axis_mm[0]) / (len(axis_mm) - 1)
     even = np.linspace(axis_mm[0], axis_mm[-1], len(axis_mm))
     if not np.abs(axis_mm - even).max() < 0.15 * step_mm:
@@ -48,7 +58,23 @@ def _step_mm(name: str, axis_mm: Real) -> float:
             f"The steps along {name} run from {steps.min():.4g} to {steps.max():.4g} mm. "
             "Give a grid with equal, ascending steps."
         )
+    if not wavelength_mm / 300 < step_mm < wavelength_mm * 30:
+        raise InputError(
+            f"The step along {name}, {step_mm:.4g} mm, is out of all proportion to the wavelength, "
+            f"{wavelength_mm:.4g} mm. Check the frequency and the unit of the positions."
+        )
     return step_mm
+
+
+def detail_findings(step_mm: float, detail_mm: float) -> list[Finding]:
+    """For a source at an unknown distance, the field on the surface shows how fine it is."""
+    if step_mm <= _STEP_PER_DETAIL * detail_mm:
+        return []
+    message = (
+        f"The field on the surface has detail that a step of {step_mm:.4g} mm may miss. "
+        "Use a finer step, at most 0.7 times the surface's distance from the source."
+    )
+    return [Finding("IPD-1", "warning", message)]
 
 
 def misfit_findings(misfit: float, retrieved: bool) -> list[Finding]:
@@ -90,14 +116,16 @@ def missing_ez_finding() -> Finding:
     return Finding("IPD-2", "warning", message)
 
 
-def backwards_findings(backwards_mm: float) -> list[Finding]:
+def backwards_findings(backwards_mm: float, width_mm: float) -> list[Finding]:
+    """From farther than the scan is wide, even travelling waves have missed it."""
     if backwards_mm <= _BACKWARDS_MM + 1e-6:
         return []
     message = (
         f"The field is carried {backwards_mm:.3g} mm back towards the source. Detail that died out "
-        f"on the way is lost, so the result may be low. Scan within {_BACKWARDS_MM:g} mm of it."
+        f"on the way is lost, so the result may be low. "
+        f"Scan within {_BACKWARDS_MM:g} mm of the surface."
     )
-    return [Finding("IPD-2", "warning", message)]
+    return [Finding("IPD-2", "warning" if backwards_mm < width_mm else "error", message)]
 
 
 def edge_findings(at_edge: bool, field: Real | Complex) -> list[Finding]:

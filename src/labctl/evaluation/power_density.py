@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from labctl.errors import InputError, did_you_mean
 from labctl.evaluation import ipd_checks as checks
 from labctl.evaluation.phase_retrieval import retrievals
 from labctl.evaluation.reconstruction import fit_complex
-from labctl.evaluation.source_sheet import Complex, Readings, Real, Sheet
+from labctl.evaluation.source_sheet import Complex, Readings, Real, Sheet, detail_mm
 from labctl.evaluation.square_average import PeakDensity, SquareAverage
 from labctl.findings import Finding
 from labctl.rules.liquid import free_space_wavelength_mm
@@ -90,8 +90,9 @@ class PowerDensity:
         self.misfit = misfit
         self.findings: tuple[Finding, ...] = ()
         self.x_mm, self.y_mm, z_mm = scan.surface_grid
-        steps_mm = (self.x_mm[1] - self.x_mm[0], self.y_mm[1] - self.y_mm[0])
-        self._slopes = np.array(np.gradient(z_mm, *steps_mm))
+        self._width_mm = float(min(np.ptp(self.x_mm), np.ptp(self.y_mm)))
+        self._pitch_mm = (self.x_mm[1] - self.x_mm[0], self.y_mm[1] - self.y_mm[0])
+        self._slopes = np.array(np.gradient(z_mm, *self._pitch_mm))
         field = sheet.fields(moments, z_mm) * unit_v_per_m
         s = np.cross(field[:3], field[3:].conj(), axis=0) / _IMPEDANCE_OHM
         inward = s[2].real - (s[:2].real * self._slopes).sum(axis=0)
@@ -103,7 +104,7 @@ class PowerDensity:
 
     def fits(self, area_cm2: float) -> bool:
         """Whether the scan is large enough to hold the square."""
-        return bool(min(np.ptp(self.x_mm), np.ptp(self.y_mm)) >= 10 * math.sqrt(area_cm2) - 1e-9)
+        return self._width_mm >= 10 * math.sqrt(area_cm2) - 1e-9
 
     def peak(self, area_cm2: float, definition: Definition = "total") -> PeakDensity:
         """The highest mean over a square at any place and rotation (IPD-3)."""
@@ -152,18 +153,23 @@ class PowerDensity:
         )
 
     def _check(self, field: Real | Complex, of_the_fit: Sequence[Finding]) -> None:
-        scan, area_cm2 = self._scan, self._area_cm2
-        surface_mm, distance_mm = scan.nearest_surface_mm, None
-        near = checks.reactive_findings(self.densities["total"], self.densities["modulus"])
-        if scan.source_z_mm is not None:  # the distance then says whether the field is reactive
+        scan, modulus = self._scan, self.densities["modulus"]
+        surface_mm, step_mm = scan.nearest_surface_mm, max(scan.step_mm)
+        near = checks.reactive_findings(self.densities["total"], modulus)
+        if scan.source_z_mm is None:
+            coarse = ipd_step_findings(scan.frequency_hz, step_mm) or checks.detail_findings(
+                step_mm, detail_mm(np.sqrt(modulus), self._pitch_mm)
+            )
+        else:
+            distance_mm = min(surface_mm, scan.z_mm) - scan.source_z_mm
+            coarse = ipd_step_findings(scan.frequency_hz, step_mm, distance_mm)
             near = [finding for finding in near if finding.severity != "info"]
             near = near or near_field_findings(scan.frequency_hz, surface_mm - scan.source_z_mm)
-            distance_mm = min(surface_mm, scan.z_mm) - scan.source_z_mm
-        at_edge = not self.fits(area_cm2) or self.peak(area_cm2).at_edge
+        at_edge = not self.fits(self._area_cm2) or self.peak(self._area_cm2).at_edge
         self.findings = (
-            *ipd_step_findings(scan.frequency_hz, max(scan.step_mm), distance_mm),
+            *coarse,
             *of_the_fit,
-            *checks.backwards_findings(scan.z_mm - surface_mm),
+            *checks.backwards_findings(scan.z_mm - surface_mm, self._width_mm),
             *checks.edge_findings(at_edge, field),
             *near,
         )
@@ -186,7 +192,7 @@ def evaluate_complex(
     sharpens the findings on the step and on the reactive near field.
     """
     x_mm, y_mm, field = np.asarray(x_mm), np.asarray(y_mm), np.array([ex, ey], complex)
-    step_mm = checks.grid_steps_mm(x_mm, y_mm, field[None])
+    step_mm = checks.grid_steps_mm(x_mm, y_mm, field[None], frequency_hz)
     scan = _Scan(x_mm, y_mm, step_mm, float(z_mm), frequency_hz, surface_mm, source_z_mm)
     result = _from_complex(scan, field)
     result._check(field, checks.misfit_findings(result.misfit, retrieved=False))
@@ -212,7 +218,7 @@ def evaluate_amplitudes(
         raise InputError("Give amplitudes on two or more planes, as [plane, x, y, component].")
     planes = sorted(float(z) for z in planes_z_mm)
     field = np.moveaxis(np.abs(amplitudes[np.argsort(planes_z_mm)]), -1, 1)
-    step_mm = checks.grid_steps_mm(x_mm, y_mm, field)
+    step_mm = checks.grid_steps_mm(x_mm, y_mm, field, frequency_hz)
     scan = _Scan(x_mm, y_mm, step_mm, planes[0], frequency_hz, surface_mm, source_z_mm)
     unit_v_per_m = float(field.max())
     sheet = scan.sheet(field[0] / unit_v_per_m)
@@ -222,7 +228,7 @@ def evaluate_amplitudes(
         findings.append(checks.missing_ez_finding())
 
     tried: list[PowerDensity] = []
-    with threadpool_limits(1):  # the products are small, and threads would change their rounding
+    with _threads().limit(limits=1):
         for moments, misfit in retrievals(sheet, planes, field / unit_v_per_m):
             tried.append(PowerDensity(scan, sheet, moments, unit_v_per_m, misfit))
             tried.sort(key=lambda each: each.misfit)
@@ -238,8 +244,15 @@ def evaluate_amplitudes(
 def _from_complex(scan: _Scan, field: Complex) -> PowerDensity:
     unit_v_per_m = float(np.abs(field).max())
     sheet = scan.sheet(field / unit_v_per_m)
-    moments, misfit = fit_complex(sheet, scan.z_mm, field / unit_v_per_m)
-    return PowerDensity(scan, sheet, moments, unit_v_per_m, misfit)
+    with _threads().limit(limits=1):
+        moments, misfit = fit_complex(sheet, scan.z_mm, field / unit_v_per_m)
+        return PowerDensity(scan, sheet, moments, unit_v_per_m, misfit)
+
+
+@functools.cache
+def _threads() -> ThreadpoolController:
+    """The products here are small: more threads would slow them, and change their rounding."""
+    return ThreadpoolController()
 
 
 def _share_above_zero(values: Real) -> Real:

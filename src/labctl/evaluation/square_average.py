@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-Real = NDArray[np.float64]
+from labctl.evaluation.source_sheet import Real
 
 
 @dataclass(frozen=True)
