@@ -59,6 +59,9 @@ class Physics(Protocol):
     def uplink_power_dbm(self) -> float | None:
         """None without a call."""
 
+    def carrier(self) -> tuple[float, float] | None:
+        """The frequency in Hz and the crest factor of what is transmitting."""
+
     def set_generator(self, frequency_hz: float, level_dbm: float | None) -> None:
         """A level of None is RF off."""
 

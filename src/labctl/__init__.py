@@ -1,1 +1,58 @@
-"""Instrument control and measurement automation for RF-exposure labs."""
+"""Instrument control and measurement automation for RF-exposure labs.
+
+The names in `__all__` here and in `labctl.instruments`, `labctl.rules`, `labctl.evaluation` and
+`labctl.testing` are the public API. They are imported on first use, so that commands start fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from labctl.errors import ConditionError, InputError, InstrumentError, LabctlError
+    from labctl.findings import Finding
+    from labctl.procedures.area_scan import area_scan
+    from labctl.procedures.attempts import transmitting
+    from labctl.procedures.campaign import measure
+    from labctl.procedures.cube_scan import cube_scan
+    from labctl.procedures.drift_check import drift_check
+    from labctl.procedures.liquid_check import liquid_check
+    from labctl.procedures.steps import run_tests, site_check, system_check
+    from labctl.sequencer.api import open_run, resume_run, run_sequence, setup_for, start_run
+
+__all__ = [
+    "ConditionError",
+    "Finding",
+    "InputError",
+    "InstrumentError",
+    "LabctlError",
+    "area_scan",
+    "cube_scan",
+    "drift_check",
+    "liquid_check",
+    "measure",
+    "open_run",
+    "resume_run",
+    "run_sequence",
+    "run_tests",
+    "setup_for",
+    "site_check",
+    "start_run",
+    "system_check",
+    "transmitting",
+]
+
+_MODULES = (
+    "errors",
+    "findings",
+    "sequencer.api",
+    "procedures.steps",
+    "procedures.attempts",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f"labctl.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'labctl' has no attribute {name!r}")

@@ -1,7 +1,9 @@
 """The errors that end a command, each with its exit code."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+from labctl.findings import Finding
 
 
 class LabctlError(Exception):
@@ -22,6 +24,10 @@ class InstrumentError(LabctlError):
 
 class ConditionError(LabctlError):
     """A test condition, such as the liquid or the room temperature, is not met."""
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__("\n".join(f"{f.message} ({f.rule})" for f in findings))
+        self.findings = list(findings)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

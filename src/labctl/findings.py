@@ -1,5 +1,6 @@
 """Findings: what a rule has to say about a measurement."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,3 +14,7 @@ class Finding:
     rule: str
     severity: Severity
     message: str
+
+
+def errors_in(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.severity == "error"]

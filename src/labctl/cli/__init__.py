@@ -17,7 +17,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="labctl")
     except LabctlError as error:
-        print(error, file=sys.stderr)
+        print(error, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         if "--json" in arguments:
             print(json.dumps({"error": str(error)}))
         sys.exit(error.exit_code)

@@ -1,9 +1,19 @@
 """Puts the commands together. Each module adds its own to the groups that it is given."""
 
-from labctl.cli import evaluate_ipd, evaluate_liquid, evaluate_sar, evaluate_tables, rules
+from labctl.cli import (
+    evaluate_ipd,
+    evaluate_liquid,
+    evaluate_sar,
+    evaluate_tables,
+    plan,
+    rules,
+    runs,
+)
 from labctl.cli.common import group
 
 app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
+for module in (plan, runs):
+    app.add_typer(module.app)
 
 evaluate = group("Evaluate data files, with no bench.")
 for module in (evaluate_sar, evaluate_liquid, evaluate_ipd, evaluate_tables):

@@ -211,7 +211,7 @@ class FieldMeter(Instrument):
     def configure(self, frequency_hz: float, crest_factor: float = 1.0) -> None:
         """Select the calibration. A frequency outside it is an InstrumentError."""
 
-    def zero(self) -> None:  # noqa: B027
+    def zero(self) -> None:
         """Take the offsets, with RF off. They outlive `close` and `connect`."""
 
     @abstractmethod

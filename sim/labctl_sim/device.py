@@ -1,0 +1,240 @@
+"""A plausible device for any sequence, and the true value of each of its measurements."""
+
+import math
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+
+import numpy as np
+
+from labctl.errors import InputError, did_you_mean
+from labctl.model.sequence import Band, Device, Sequence
+from labctl.rules.frequencies import HEAD_POSITIONS
+from labctl.rules.liquid import target
+from labctl_sim import absorption, stand_in_head
+from labctl_sim.absorption import Array, Spot
+from labctl_sim.antenna import DipoleArray, true_peak_w_per_m2
+from labctl_sim.scenario import BandScenario, Scenario
+
+SHARES = {
+    "back": 1.0, "front": 0.8, "bottom": 0.4, "left": 0.3, "right": 0.22, "top": 0.14,
+    "right_cheek": 0.62, "left_cheek": 0.55, "right_tilt": 0.33, "left_tilt": 0.3,
+}  # fmt: skip
+SHELL_MM = 2.0
+_EARPIECE_MM = 10.0  # from the device's top
+_ARRAY_DEPTH_MM = 2.0  # under the device's face
+
+
+@dataclass(frozen=True)
+class Placement:
+    position: str
+    distance_mm: float
+    state: str
+    face_mm: tuple[float, float]
+
+    @property
+    def on_head_mm(self) -> tuple[float, float] | None:
+        """Where the device's middle is on the stand-in head."""
+        if self.position not in HEAD_POSITIONS:
+            return None
+        x_mm, y_mm, _ = stand_in_head.EARS_MM[self.position.split("_")[0]]
+        return x_mm + self.face_mm[0] / 2 - _EARPIECE_MM, y_mm
+
+
+def target_decay_mm(frequency_hz: float) -> float:
+    return absorption.decay_mm(frequency_hz, *target(min(max(frequency_hz, 30e6), 10e9)))
+
+
+@lru_cache(maxsize=256)
+def unit_peak(
+    spots: tuple[Spot, ...],
+    frequency_hz: float,
+    mass_g: float,
+    on_head_mm: tuple[float, float] | None = None,
+) -> float:
+    decay = target_decay_mm(frequency_hz)
+    return absorption.highest(
+        lambda cubes: absorption.cube_average(spots, decay, mass_g, cubes, on_head_mm), spots
+    )
+
+
+@lru_cache(maxsize=64)
+def unit_density(array: DipoleArray, z_mm: float) -> float:
+    return true_peak_w_per_m2(array, z_mm, square_cm2(array.frequency_hz))
+
+
+def square_cm2(frequency_hz: float) -> float:
+    return 4.0 if frequency_hz <= 30e9 else 1.0
+
+
+class SimulatedDevice:
+    """Fields are given at the band's maximum power, in the target liquid."""
+
+    def __init__(self, sequence: Sequence, scenario: Scenario) -> None:
+        self.sequence, self.scenario = sequence, scenario
+        names = [band.name for band in sequence.device.bands] if sequence.device else []
+        for name in scenario.bands:
+            if name not in names:
+                raise InputError(
+                    f"The scenario's band `{name}` is not the device's. {did_you_mean(name, names)}"
+                )
+        self.in_liquid = cache(self._in_liquid)
+        self.in_air = cache(self._in_air)
+
+    @property
+    def device(self) -> Device:
+        return self.sequence.require_device()
+
+    def details(self, band: Band) -> BandScenario:
+        return self.scenario.bands.get(band.name) or BandScenario()
+
+    def _in_liquid(self, name: str, frequency_hz: float, placement: Placement) -> tuple[Spot, ...]:
+        """Hot spots whose strengths are in W/kg for `absorption.sar`."""
+        band = self.device.band(name)
+        centre_hz = min(_centre_hz(band), 10e9)
+        spots = self._spots(band, placement, centre_hz)
+        mass_g, limit, usual = (10, 2.0, (0.68, 23)) if centre_hz <= 6e9 else (8, 1.0, (0.5, 17))
+        value = limit * self._ratio(band, frequency_hz, placement, *usual)
+        scale = value / unit_peak(spots, centre_hz, mass_g)
+        return tuple(replace(spot, strength=spot.strength * scale) for spot in spots)
+
+    def _in_air(
+        self, name: str, frequency_hz: float, placement: Placement, beam: str
+    ) -> DipoleArray:
+        band = self.device.band(name)
+        chance = self._chance(band.name, "array")
+        number = band.beams.index(beam) if beam in band.beams else 0
+        array = DipoleArray(
+            _centre_hz(band),
+            (0.0, 0.0, -_ARRAY_DEPTH_MM),
+            elements=chance.choice([(2, 2), (4, 1), (3, 2)]) if _centre_hz(band) > 15e9 else (2, 1),
+            polarisation=chance.choice(["x", "y", "slant"]),
+            power_w=1.0,
+        )
+        unit = unit_density(array, placement.distance_mm + SHELL_MM)
+        spot = self._spots(band, placement, frequency_hz)[0]
+        return replace(
+            array,
+            frequency_hz=frequency_hz,
+            centre_mm=(spot.x_mm, spot.y_mm, -_ARRAY_DEPTH_MM),
+            steer_deg=(min(20.0 * ((number + 1) // 2), 45.0) * (-1) ** number, 0.0),
+            power_w=20 * self._ratio(band, frequency_hz, placement, 0.5, 17) / unit,
+        )
+
+    def true_value(
+        self,
+        quantity: str,
+        name: str,
+        frequency_hz: float,
+        placement: Placement,
+        beam: str,
+        definition: str,
+    ) -> float:
+        if quantity.startswith("ipd"):
+            array = self.in_air(name, frequency_hz, placement, beam)
+            return true_peak_w_per_m2(
+                array, _evaluation_surface(placement), float(quantity[4]), definition
+            )
+        spots = self.in_liquid(name, frequency_hz, placement)
+        if quantity == "sar_10g":
+            return unit_peak(spots, frequency_hz, 10, placement.on_head_mm)
+        return 20 * unit_peak(spots, frequency_hz, 8, placement.on_head_mm)
+
+    def true_summed_sar(self, carriers: Iterable[tuple[str, float]], placement: Placement) -> float:
+        fields = [
+            (self.in_liquid(name, hz, placement), target_decay_mm(hz)) for name, hz in carriers
+        ]
+
+        def average(cubes: Array) -> Array:
+            each = [
+                absorption.cube_average(spots, decay, 10, cubes, placement.on_head_mm)
+                for spots, decay in fields
+            ]
+            return np.asarray(np.sum(each, axis=0))
+
+        return absorption.highest(average, tuple(spot for spots, _ in fields for spot in spots))
+
+    def _ratio(
+        self, band: Band, frequency_hz: float, placement: Placement, usual: float, at_dbm: float
+    ) -> float:
+        """The value over the general limit. `usual` is that of a typical device at `at_dbm`."""
+        details = self.details(band)
+        shares = SHARES | details.positions
+        ratio = shares[placement.position]
+        if details.ratio is None:
+            average_power = (
+                10 ** ((band.max_power_dbm - at_dbm) / 10) * band.duty_cycle_percent / 100
+            )
+            nearness = 1.0 if placement.on_head_mm else 30 / (25 + placement.distance_mm)
+            ratio *= usual * average_power * nearness
+        else:
+            ratio *= details.ratio / (max(shares[position] for position in self._positions()) or 1)
+        low_hz, high_hz = min(band.range_hz)[0], max(high for _, high in band.range_hz)
+        if high_hz > low_hz:
+            ratio *= 1 + details.slope_percent / 100 * (2 * frequency_hz - low_hz - high_hz) / (
+                high_hz - low_hz
+            )
+        states = self.device.states
+        return float(
+            ratio * 0.85 ** (states.index(placement.state) if placement.state in states else 0)
+        )
+
+    def _positions(self) -> list[str]:
+        tested: list[str] = []
+        for test in self.sequence.tests:
+            if test.kind in ("body_sar", "head_sar", "apd", "ipd"):
+                tested += getattr(test.settings, "positions", None) or HEAD_POSITIONS
+        return tested or ["back"]
+
+    def _spots(self, band: Band, placement: Placement, frequency_hz: float) -> tuple[Spot, ...]:
+        chance = self._chance(band.name, placement.position)
+        usual_mm = min(max(16 * (frequency_hz / 1e9) ** -0.42, 6.5), 18)
+        if given := self.details(band).hot_spots:
+            return tuple(
+                Spot(*s.at_mm, s.width_mm or (usual_mm, usual_mm), s.angle_deg, s.strength)
+                for s in given
+            )
+        length_mm, width_mm = placement.face_mm
+
+        def spot(side: int, strength: float) -> Spot:
+            x_mm, y_mm = (
+                side * chance.uniform(0.2, 0.34) * length_mm,
+                chance.uniform(-0.2, 0.2) * width_mm,
+            )
+            widths = usual_mm * chance.uniform(1, 1.3), usual_mm
+            return Spot(x_mm, y_mm, widths, chance.uniform(0, 180), strength)
+
+        side = chance.choice((-1, 1))
+        main = spot(side, 1.0)
+        if length_mm < 100:
+            return (main,)
+        # The chassis radiates too, most of all from the back.
+        other = spot(-side, 0.8 if placement.position == "back" else 0.35)
+        return main, replace(other, width_mm=main.width_mm)
+
+    def _chance(self, *keys: str) -> random.Random:
+        return random.Random(repr((self.scenario.seed, *keys)))
+
+
+def _centre_hz(band: Band) -> float:
+    return (min(band.range_hz)[0] + max(high for _, high in band.range_hz)) / 2
+
+
+def _evaluation_surface(placement: Placement) -> float | Callable[[Array, Array], Array]:
+    """Over the device's face: a plane, or the stand-in head touching it at the earpiece."""
+    if placement.on_head_mm is None:
+        return placement.distance_mm + SHELL_MM
+    angle = math.radians(15) * placement.position.endswith("tilt")
+    ear_y_mm, earpiece_mm = placement.on_head_mm[1], _EARPIECE_MM - placement.face_mm[0] / 2
+
+    def surface(x_mm: Array, y_mm: Array) -> Array:
+        along = x_mm - earpiece_mm
+        for _ in range(12):
+            rise = stand_in_head.height_mm(along, y_mm + ear_y_mm)
+            along = (x_mm - earpiece_mm + rise * math.sin(angle)) / math.cos(angle)
+        return np.asarray(
+            SHELL_MM + np.maximum(along * math.sin(angle) + rise * math.cos(angle), 0)
+        )
+
+    return surface

@@ -1,0 +1,130 @@
+"""A scenario: the details of the simulated world. Whatever it leaves out is made plausible."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from labctl.schema import (
+    Angle,
+    Coordinate,
+    Distance,
+    Duration,
+    EField,
+    Gain,
+    Length,
+    Model,
+    Percent,
+    Sar,
+    Temperature,
+)
+
+FaultKind = Literal[
+    "timeout",
+    "late_reply",
+    "garbled_reply",
+    "partial_reply",
+    "dropped_connection",
+    "instrument_reset",
+    "scanner_alarm",
+    "short_move",
+    "overload",
+    "call_drop",
+    "power_step",
+    "stuck_axis",
+    "dead_axis",
+    "never_transmits",
+    "disk_full",
+    "clock_jump",
+    "operator_away",
+]
+
+
+class Fault(Model):
+    """Whatever has struck is mended when the run is resumed."""
+
+    kind: FaultKind
+    after_readings: Annotated[int, Field(ge=0)] = 0
+    """It begins once the probe has been read this often with RF switched on."""
+    instrument: str | None = None
+    """Its key in the bench file. By default, the first that the fault can strike."""
+    times: Annotated[int, Field(ge=1)] = 1
+    """How many exchanges, moves or readings it spoils."""
+    lasting: bool = False
+    """It spoils every one; a dropped call drops again whenever it is set up."""
+    for_readings: Annotated[int, Field(ge=1)] | None = None
+    """When a dropped call, a power step or a faulty axis comes right by itself."""
+    by_percent: Annotated[Percent, Field(ge=-100)] = -50.0
+    """A power step's size."""
+    axis: Literal["x", "y", "z"] = "x"
+    duration_s: Duration = 86400.0
+    """Of a clock's jump, or of the operator's absence."""
+    backwards: bool = False
+
+
+class HotSpot(Model):
+    at_mm: tuple[Coordinate, Coordinate]
+    """From the middle of the face, with x along its longer side."""
+    width_mm: tuple[Length, Length] | None = None
+    """Standard deviations. By default they narrow with frequency."""
+    angle_deg: Angle = 0.0
+    strength: Annotated[float, Field(gt=0)] = 1.0
+
+
+class BandScenario(Model):
+    ratio: Annotated[float, Field(ge=0)] | None = None
+    """The true value over the general limit, at the centre frequency and the strongest position."""
+    positions: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """Each position's value relative to the others."""
+    hot_spots: list[HotSpot] = []
+    """For IPD, the first one is where the antenna array is."""
+    slope_percent: Percent = 5.0
+    """How much higher the top of the band is than its centre."""
+    power_offset_db: Gain = 0.0
+    """This sample's power against the band's `max_power`."""
+
+
+class LiquidScenario(Model):
+    permittivity_percent: Annotated[Percent, Field(gt=-90)] = 0.6
+    """Off its target."""
+    conductivity_percent: Annotated[Percent, Field(gt=-90)] = -0.4
+    ageing_percent: Percent = 0.3
+    """Each day, as water evaporates: permittivity falls and conductivity rises by this much."""
+    temperature_c: Temperature = 22.0
+    warming_c: Temperature = 0.3
+    """Each day."""
+
+
+class ProbeScenario(Model):
+    noise_percent: Annotated[Percent, Field(ge=0)] = 0.2
+    noise_floor_w_per_kg: Sar = 0.0002
+    gain_percent: Annotated[Percent, Field(ge=-100)] = 0.0
+    """An error in the probe's calibration."""
+    position_error_mm: Distance = 0.02
+    """Sideways, as a standard deviation. In depth it is a quarter of this."""
+
+
+class Pause(Model):
+    """What happens between a stop and each resume."""
+
+    duration_s: Duration = 0.0
+    device_shift_mm: Coordinate = 0.0
+    """The device slips along x, and the operator does not notice."""
+    room_temperature_c: Temperature | None = None
+
+
+class Scenario(Model):
+    seed: int = 1
+    bands: dict[str, BandScenario] = {}
+    liquid: LiquidScenario = LiquidScenario()
+    probe: ProbeScenario = ProbeScenario()
+    room_temperature_c: Temperature = 22.5
+    ambient_w_per_kg: Sar = 0.0
+    """What other transmitters put into the liquid."""
+    battery_droop_percent: Annotated[Percent, Field(ge=0)] = 0.4
+    """Of power, for each hour of transmitting since the last charge."""
+    survey_field_v_per_m: EField = 14.0
+    """Each surveyed source's typical field."""
+    operator_step_s: Duration | None = None
+    """By default, the bench file's `timing.operator_step`."""
+    faults: list[Fault] = []
+    pause: Pause = Pause()

@@ -1,0 +1,128 @@
+"""The simulator as labctl sees it, through the `labctl.simulators` entry point."""
+
+import errno
+import os
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from labctl.errors import InputError
+from labctl.instruments.roles import Clock, Prompt
+from labctl.model.bench import BenchFile
+from labctl.model.sequence import Sequence
+from labctl.model.setup import Setup
+from labctl.schema import Model, included
+from labctl_sim import hands, room
+from labctl_sim.device import Placement
+from labctl_sim.scenario import Scenario
+from labctl_sim.world import State, World
+
+if TYPE_CHECKING:
+    from labctl_sim.emulators import Emulators
+
+EMULATED = "emulated"
+
+
+class Settings(Model):
+    """The bench file's `simulation` section."""
+
+    scenario: Annotated[Scenario, included(Scenario)] = Scenario()
+    """A mapping, or the name of a YAML file."""
+
+
+class Simulation:
+    Settings = Settings
+    Scenario = Scenario
+
+    def __init__(
+        self, settings: Any, sequence: Sequence, bench: BenchFile, not_before_s: float
+    ) -> None:
+        for name, slot in bench.slots().items():
+            # With virtual time and nobody at the bench, a real instrument would be in danger.
+            if (slot.model_extra or {}).get("address", EMULATED) != EMULATED:
+                raise InputError(
+                    f"`{name}` has a real address on a simulated bench. Write `address: {EMULATED}`, "
+                    "or remove `simulation` from the bench file."
+                )
+        self.world = World(
+            settings.scenario, sequence, bench, float(round(max(time.time(), not_before_s + 1)))
+        )
+        self.clock: Clock = self.world.clock
+        self._emulators: Emulators | None = None
+
+    def settings_for(self, slot: str, driver: str, settings: dict[str, Any]) -> dict[str, Any]:
+        if settings.get("address") != EMULATED:
+            return settings
+        from labctl_sim.emulators import Emulators
+
+        self._emulators = self._emulators or Emulators(self.world)
+        return self._emulators.start(slot, driver, settings)
+
+    def perform(self, prompt: Prompt) -> str:
+        return hands.perform(self.world, prompt)
+
+    def state(self) -> dict[str, Any]:
+        world = self.world
+        clock = {"start_s": world.clock.start_s, "elapsed_s": world.clock.elapsed_s}
+        return {**clock, "readings": world.faults.readings, "world": asdict(world.state)}
+
+    def restore(self, state: dict[str, Any] | None, since_s: float, readings_since: int) -> None:
+        """As the world was left, RF and all, and then the scenario's pause."""
+        world, pause = self.world, self.world.scenario.pause
+        if state:
+            world.state = State(**state["world"])
+            world.clock.start_s, world.clock.elapsed_s = (
+                state["start_s"],
+                state["elapsed_s"] + since_s,
+            )
+        world.faults.mend((state["readings"] if state else 0) + readings_since)
+        world.clock.sleep(pause.duration_s)
+        world.state.shift_mm += pause.device_shift_mm
+        if pause.room_temperature_c is not None:
+            world.state.room_c = pause.room_temperature_c
+        world.reseed()
+
+    def write(self, descriptor: int, data: bytes) -> int:
+        if self.world.faults.active("disk_full"):
+            os.write(descriptor, data[: len(data) // 2])
+            raise OSError(errno.ENOSPC, "simulated full disk")
+        return os.write(descriptor, data)
+
+    def close(self) -> None:
+        if self._emulators:
+            self._emulators.close()
+
+    # What a test may look at. No procedure can reach these.
+
+    @property
+    def rf_on(self) -> bool:
+        return bool(self.world.state.call or self.world.state.generator)
+
+    @property
+    def probe_raised(self) -> bool:
+        return room.on_stage(*self.world.tip()[:3])[2] >= room.WALL_MM
+
+    @property
+    def collisions(self) -> list[str]:
+        return list(self.world.state.collisions)
+
+    def true_value(self, setup: Setup) -> float:
+        """At the band's maximum power and in the target liquid, as a reported value should be."""
+        return self.world.device.true_value(
+            setup.quantity,
+            setup.band,
+            setup.frequency_hz,
+            _placement(setup),
+            setup.beam,
+            setup.in_air.definition,
+        )
+
+    def true_summed_sar(self, setups: Iterable[Setup]) -> float:
+        setups = list(setups)
+        carriers = [(setup.band, setup.frequency_hz) for setup in setups]
+        return self.world.device.true_summed_sar(carriers, _placement(setups[0]))
+
+
+def _placement(setup: Setup) -> Placement:
+    return Placement(setup.position, setup.distance_mm, setup.state, setup.face_mm)

@@ -1,0 +1,58 @@
+"""`plan`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from labctl.cli.common import Json, emit, example, finding_lines, group
+from labctl.cli.runs import RUNS_FOLDER, BenchOption, SequenceArgument
+from labctl.findings import Finding
+from labctl.units import format_duration, format_frequency
+
+app = group("")
+
+
+@app.command(epilog=example("plan sequences/body-sar.yaml --bench sim"))
+def plan(sequence: SequenceArgument, bench: BenchOption, as_json: Json = False) -> None:
+    """Show the test matrix, the operator's steps and the bench time. No instrument is touched."""
+    from labctl.files.inputs import read_inputs
+    from labctl.sequencer import runs
+
+    summary = runs.plan(read_inputs(sequence, bench), RUNS_FOLDER)
+    emit(as_json, summary, _lines(summary))
+
+
+def _lines(plan: dict[str, Any]) -> Iterator[str]:
+    from labctl.cli.results_text import columns
+
+    if plan["simulated"]:
+        yield "On a SIMULATED bench\n"
+    if plan["needed_tests"]:
+        yield "Tests that the rules ask for"
+        for band, tests in plan["needed_tests"].items():
+            yield f"  {band}: {', '.join(tests) or 'exempt (LIM-8)'}"
+    if plan["matrix"]:
+        rows = [["Band", "Quantity", "Position", "State", "Centre", "Follow-ups if needed (FRQ-3)"]]
+        rows += [
+            [
+                row["band"] + (f" ({row['beam']})" if row["beam"] else ""),
+                row["quantity"],
+                row["place"],
+                row["state"],
+                format_frequency(row["frequency_hz"]),
+                ", ".join(map(format_frequency, row["follow_up_frequencies_hz"])),
+            ]
+            for row in plan["matrix"]
+        ]
+        yield "\nTest matrix"
+        yield from (f"  {line}" for line in columns(rows))
+    yield "\nThe operator's steps, at the least"
+    yield from (f"  {number}. {step}" for number, step in enumerate(plan["operator_steps"], 1))
+    if plan["reach"]["placements"]:
+        yield f"\nReach: the probe can scan all {plan['reach']['placements']} placements."
+    for name, count in plan["changes"].items() if plan["matrix"] else ():
+        yield f"{name.replace('_', ' ').capitalize()}: {count} (band by band: {plan['naive_changes'][name]})"
+    time_s, points = plan["bench_time_s"], plan["points"]
+    yield f"\nReadings: about {points['expected']:,} ({points['min']:,} to {points['max']:,})"
+    low, expected, high = (format_duration(time_s[case]) for case in ("min", "expected", "max"))
+    yield f"Bench time: about {expected} ({low} to {high})"
+    yield from finding_lines(Finding(**finding) for finding in plan["findings"])

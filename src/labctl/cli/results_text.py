@@ -1,0 +1,89 @@
+"""A run's results as lines of text."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rich.cells import cell_len
+
+from labctl.cli.common import finding_lines
+from labctl.model.measurement import Measurement
+from labctl.results.assessment import Assessment
+from labctl.units import format_duration, format_frequency
+
+
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned, also where a name is in Japanese."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def measurement_cells(result: Measurement) -> list[str]:
+    setup = result.setup
+    return [
+        str(result.id),
+        setup.band + (f" ({setup.beam})" if setup.beam else ""),
+        format_frequency(setup.frequency_hz),
+        str(setup.place),
+        setup.quantity,
+        f"{result.measured:.4g}",
+        f"{result.reported:.4g}",
+        f"{result.limit:g} {result.unit}" + ("  OVER" if result.over_limit else ""),
+    ]
+
+
+def result_lines(folder: Path, assessment: Assessment) -> Iterator[str]:
+    record, summary = assessment.record, assessment.summary()
+    mark = " (SIMULATED)" if record.simulated else ""
+    yield f"{summary['device'] or record.bench.name}{mark}: {folder}"
+    if assessment.measurements:
+        heading = [
+            "No.",
+            "Band",
+            "Frequency",
+            "Position",
+            "Quantity",
+            "Measured",
+            "Reported",
+            "Limit",
+        ]
+        yield ""
+        yield from columns([heading, *map(measurement_cells, assessment.measurements)])
+    yield ""
+    for attempt in assessment.skipped:
+        yield f"Skipped, no. {attempt.id}: {attempt.setup}"
+    for check in record.liquid_checks:
+        for value in check.values if check.stand_alone else []:
+            yield (
+                f"{check.liquid} at {format_frequency(value['frequency_hz'])}: permittivity "
+                f"{value['permittivity']:.2f} ({value['permittivity_deviation_percent']:+.1f} %), "
+                f"conductivity {value['conductivity_s_per_m']:.3f} S/m "
+                f"({value['conductivity_deviation_percent']:+.1f} %)"
+            )
+    for check_ in summary["system_checks"]:
+        yield (
+            f"System check no. {check_['id']}, {check_['source']}: {check_['measured_per_w']:.4g} "
+            f"{check_['unit']} at 1 W, {check_['deviation_percent']:+.1f} % from its certificate"
+        )
+    for sar in assessment.combined_sar:
+        yield f"{' + '.join(sar.bands)}, {sar.place}: {sar.value:.4g} W/kg by {sar.method}"
+    for total in assessment.total_exposure:
+        yield f"{' + '.join(total.ratios)}, {total.place}: exposure ratio {total.ter:.3f} by {total.method}"
+    for survey in assessment.surveys:
+        for ratio in survey.judged.ratios:
+            yield f"{ratio.rule} {ratio.name}: {ratio.ratio:.3f}{'' if ratio.counts else ' (replaced by a later rule)'}"
+    yield from finding_lines(assessment.findings)
+    if record.stop:
+        yield f"Stopped: {record.stop['reason']}"
+    yield ""
+    yield f"{record.points:,} readings in {format_duration(record.bench_time_s)} of bench time"
+    if (report := folder / "report.html").exists():
+        yield f"Report: {report}"
+    verdict = assessment.verdict or (
+        "none" if record.finished else "none yet, the run is incomplete"
+    )
+    yield f"Verdict: {verdict}{mark}"

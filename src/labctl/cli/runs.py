@@ -1,0 +1,119 @@
+"""`run`, `resume`, `repeat` and `show`."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labctl.cli.common import Json, emit, example, group, say
+from labctl.errors import LabctlError
+
+if TYPE_CHECKING:
+    from labctl.model.record import Record
+    from labctl.sequencer.session import Session
+
+app = group("")
+RUNS_FOLDER = Path("runs")
+SequenceArgument = Annotated[Path, typer.Argument(help="The sequence file.")]
+RunArgument = Annotated[Path, typer.Argument(help="The run's folder.")]
+BenchOption = Annotated[str, typer.Option("--bench", help="A bench file, `sim` or `sim-wire`.")]
+NewBench = Annotated[
+    str | None, typer.Option("--bench", help="A corrected bench file, in place of the run's own.")
+]
+Yes = Annotated[
+    bool, typer.Option("--yes", help="Answer every prompt. For a simulated bench only.")
+]
+
+
+@app.command(epilog=example("run sequences/body-sar.yaml --bench sim --yes --out runs/first"))
+def run(
+    sequence: SequenceArgument,
+    bench: BenchOption,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder. By default, one under runs/.")
+    ] = None,
+    yes: Yes = False,
+    scenario: Annotated[Path | None, typer.Option(help="Details of the simulated world.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Another simulated device and noise.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a sequence, from the first prompt to the verdict and the report."""
+    from labctl.files.inputs import read_inputs
+    from labctl.sequencer import runs
+
+    inputs = read_inputs(sequence, bench, scenario, seed)
+    _drive(out or _new_folder(sequence), yes, as_json, lambda session: runs.run(session, inputs))
+
+
+@app.command(epilog=example("resume runs/first"))
+def resume(
+    run: RunArgument, yes: Yes = False, bench: NewBench = None, as_json: Json = False
+) -> None:
+    """Go on with a run that was stopped or killed."""
+    from labctl.sequencer import runs
+
+    _drive(run, yes, as_json, lambda session: runs.resume(session, bench))
+
+
+@app.command(epilog=example('repeat runs/first 3 --reason "the device had slipped"'))
+def repeat(
+    run: RunArgument,
+    numbers: Annotated[list[int], typer.Argument(help="As `labctl show` numbers them.")],
+    reason: Annotated[str, typer.Option(help="For the record.")] = "",
+    yes: Yes = False,
+    bench: NewBench = None,
+    as_json: Json = False,
+) -> None:
+    """Make a measurement again, or one that was skipped. The old one stays, as superseded."""
+    from labctl.sequencer import runs
+
+    _drive(run, yes, as_json, lambda session: runs.resume(session, bench, numbers, reason))
+
+
+@app.command(epilog=example("show runs/first --json"))
+def show(run: RunArgument, as_json: Json = False) -> None:
+    """Print a run's results, findings and verdict."""
+    from labctl.files.journal import read_record
+
+    raise typer.Exit(_show(run, read_record(run), as_json))
+
+
+def _new_folder(sequence: Path) -> Path:
+    name = re.sub(r"[^\w-]+", "-", f"{datetime.now():%Y%m%d-%H%M%S}-{sequence.stem}")
+    folders = (RUNS_FOLDER / (f"{name}-{n}" if n > 1 else name) for n in range(1, 1000))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _show(folder: Path, record: "Record", as_json: bool, error: str | None = None) -> int:
+    from labctl.cli.results_text import result_lines
+    from labctl.results.assessment import assess
+
+    assessment = assess(record)
+    data = {**assessment.summary(), "run": str(folder), **({"error": error} if error else {})}
+    emit(as_json, data, result_lines(folder, assessment))
+    return int(assessment.verdict in ("fail", "invalid"))
+
+
+def _drive(folder: Path, yes: bool, as_json: bool, work: Callable[["Session"], "Record"]) -> None:
+    from labctl.cli.progress import Progress
+    from labctl.procedures.bench import OperatorStops
+    from labctl.sequencer.session import Session
+
+    session = Session(folder, yes, listener=Progress(folder))
+    try:
+        record = work(session)
+    except (LabctlError, KeyboardInterrupt) as error:
+        if session.record is None:  # nothing was started
+            raise
+        message = "\n".join([str(error) or "Interrupted.", *getattr(error, "__notes__", ())])
+        if as_json:
+            _show(folder, session.record, as_json, message)
+        if isinstance(error, OperatorStops) and session.record.simulated:
+            message += " On a simulated bench, --yes answers every prompt."
+        say(f"\n{message}\nEvery reading so far is kept. To go on: labctl resume {folder}")
+        # Input that proves bad only in mid-run stops a run like any other condition.
+        raise typer.Exit(130 if isinstance(error, KeyboardInterrupt) else 3) from None
+    raise typer.Exit(_show(folder, record, as_json))

@@ -1,0 +1,161 @@
+"""Reads a sequence and a bench, with each driver's settings checked by that driver."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from labctl.errors import InputError, did_you_mean
+from labctl.files import documents
+from labctl.files.documents import Document
+from labctl.instruments import registry
+from labctl.instruments.roles import Instrument
+from labctl.model.bench import ROLES, BenchFile, Calibration, dump
+from labctl.model.sequence import Sequence
+
+Source = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The documents tell where each key was written."""
+
+    sequence: Sequence
+    bench: BenchFile
+    sequence_document: Document
+    bench_document: Document
+
+
+@contextmanager
+def _collecting(problems: list[str], place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.append(f"{place}: {error}" if place else str(error))
+
+
+def _document(source: Source, name: str) -> Document:
+    return (
+        Document.from_data(dict(source), name)
+        if isinstance(source, Mapping)
+        else documents.load(source)
+    )
+
+
+def read_inputs(
+    sequence_source: Source,
+    bench_source: Source,
+    scenario: Source | None = None,
+    seed: int | None = None,
+) -> Inputs:
+    """One InputError lists what is wrong in all the files."""
+    problems: list[str] = []
+    sequence = Sequence()
+    with _collecting(problems):
+        sequence_document = _document(sequence_source, "sequence")
+        sequence = sequence_document.validate(Sequence)
+    with _collecting(problems):
+        bench, bench_document = read_bench(bench_source, sequence, scenario, seed)
+    if problems:
+        raise InputError("\n".join(problems))
+    return Inputs(sequence, bench, sequence_document, bench_document)
+
+
+def read_bench(
+    source: Source,
+    sequence: Sequence | None = None,
+    scenario: Source | None = None,
+    seed: int | None = None,
+) -> tuple[BenchFile, Document]:
+    """A file, a mapping, or the name of an installed bench such as `sim`.
+
+    The result names no other file: whatever it included stands in it.
+    """
+    document = _bench_document(source, sequence)
+    problems: list[str] = []
+    with _collecting(problems):
+        data = dump(document.validate(BenchFile))
+    slots = {}
+    written = document.data.get("instruments") if isinstance(document.data, dict) else None
+    for slot, keys in written.items() if isinstance(written, dict) else ():
+        if slot in ROLES and isinstance(keys, dict) and isinstance(keys.get("driver"), str):
+            with _collecting(problems):
+                slots[slot] = _checked_slot(document, slot, keys)
+    if problems:
+        raise InputError("\n".join(problems))
+    data["instruments"] |= slots
+    if data["simulation"] is not None:
+        data["simulation"] = _checked_simulation(
+            document, data["simulation"]["simulator"], scenario, seed
+        )
+    elif scenario is not None or seed is not None:
+        raise InputError(
+            f"{document.name}: a scenario or seed needs a simulated bench. Leave it out."
+        )
+    bench = BenchFile.model_validate(data)
+    for name, slot in bench.slots().items():
+        if bench.simulation is None and getattr(
+            registry.load("driver", slot.driver), "simulated", False
+        ):
+            raise InputError(
+                f"{document.place('instruments', name)}: `{slot.driver}` is simulated, and the bench "
+                "is not marked so. Add `simulation: {}`, or use a real driver."
+            )
+    return bench, document
+
+
+def _bench_document(source: Source, sequence: Sequence | None) -> Document:
+    benches = registry.installed("bench")
+    if isinstance(source, str) and not Path(source).is_file():
+        if source in benches:
+            return Document.from_data(registry.load("bench", source)(sequence), f"bench `{source}`")
+        if not Path(source).suffix:
+            raise InputError(f"There is no bench file `{source}`. {did_you_mean(source, benches)}")
+    return _document(source, "bench")
+
+
+def _with_part(document: Document, part: object, *keys: str) -> Document:
+    for key in reversed(keys):
+        part = {key: part}
+    return replace(document, data=part)
+
+
+def _checked_slot(document: Document, slot: str, keys: dict[str, Any]) -> dict[str, Any]:
+    place = document.place("instruments", slot, "driver")
+    try:
+        driver = registry.load("driver", keys["driver"])
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if (role := getattr(driver, "role", None)) != ROLES[slot]:
+        raise InputError(f"{place}: `{keys['driver']}` is a {role}. Give `{slot}` a {ROLES[slot]}.")
+    model = getattr(driver, "Settings", Instrument.Settings)
+    ours = ("driver",) if "calibration" in model.model_fields else ("driver", "calibration")
+    settings = {key: value for key, value in keys.items() if key not in ours}
+    checked, problems = {"driver": keys["driver"]}, list[str]()
+    with _collecting(problems):
+        part = _with_part(document, settings, "instruments", slot)
+        checked |= dump(part.validate(model, "instruments", slot))
+    if "calibration" in ours and keys.get("calibration") is not None:
+        with _collecting(problems):
+            checked["calibration"] = dump(
+                document.validate(Calibration, "instruments", slot, "calibration")
+            )
+    if problems:
+        raise InputError("\n".join(problems))
+    return checked
+
+
+def _checked_simulation(
+    document: Document, name: str, scenario: Source | None, seed: int | None
+) -> dict[str, Any]:
+    simulator = registry.load("simulator", name)
+    keys = {key: value for key, value in document.data["simulation"].items() if key != "simulator"}
+    settings = dump(
+        _with_part(document, keys, "simulation").validate(simulator.Settings, "simulation")
+    )
+    if scenario is not None:
+        settings["scenario"] = dump(_document(scenario, "scenario").validate(simulator.Scenario))
+    if seed is not None:
+        settings["scenario"]["seed"] = seed
+    return {"simulator": name, **settings}

@@ -1,0 +1,74 @@
+"""Instruments whose work the operator does."""
+
+from collections.abc import Callable
+
+from labctl import units
+from labctl.errors import InputError, InstrumentError
+from labctl.instruments.roles import Answer, BaseStation, Identity, Link, Prompt, Thermometer
+
+_TRIES = 5
+
+
+def ask_quantity(
+    ask: Callable[[Prompt], Answer], prompt: Prompt, dimension: units.Dimension
+) -> float:
+    """A typed value. The prompt names its unit, so a bare number is in no doubt."""
+    text = prompt.text
+    for _ in range(_TRIES):
+        typed = units.normalise(ask(Prompt(prompt.action, text, prompt.details, "value")).text)
+        try:
+            return units.parse(
+                f"{typed} {dimension.unit}" if typed[-1:].isdigit() else typed, dimension
+            )
+        except InputError as error:
+            text = f"{error} {prompt.text}"
+    raise InstrumentError(f"No {dimension.name} was typed. Resume the run and type it.")
+
+
+class OperatorThermometer(Thermometer):
+    """The operator reads a thermometer and types the value."""
+
+    def connect(self) -> Identity:
+        return Identity("Operator", "typed temperature")
+
+    def read_c(self) -> float:
+        which = "room's thermometer" if self.context.name == "room_thermometer" else "thermometer"
+        text = f"Read the {which}, in °C to one decimal."
+        prompt = Prompt("read_temperature", text, {"slot": self.context.name})
+        return ask_quantity(self.context.ask, prompt, units.TEMPERATURE)
+
+
+class OperatorBaseStation(BaseStation):
+    """The operator runs the device's own test program (DUT-2)."""
+
+    technologies = ("operator",)
+    _on = False
+
+    def connect(self) -> Identity:
+        return Identity("Operator", "the device's own test program")
+
+    def start(self, link: Link) -> float:
+        lowered = link.lowered_power_dbm
+        power = "maximum power" if lowered is None else f"{lowered:g} dBm"
+        text = (
+            f"Make the device transmit on {link.name} alone (DUT-5), at "
+            f"{units.format_frequency(link.frequency_hz)} and {power}, continuously or at its "
+            "longest burst ratio (DUT-2). Do not move it."
+        )
+        self._confirm(Prompt("start_transmitting", text, vars(link)))
+        self._on = True
+        return link.frequency_hz
+
+    def stop(self) -> None:
+        self._on = False
+        self._confirm(Prompt("stop_transmitting", "Switch the device's transmitter off."))
+
+    def is_connected(self) -> bool:
+        return self._on
+
+    def uplink_power_dbm(self) -> None:
+        return None
+
+    def _confirm(self, prompt: Prompt) -> None:
+        if self.context.ask(prompt).choice != "go":
+            raise InstrumentError("The operator did not confirm the device's state.")

@@ -1,0 +1,26 @@
+"""Drivers, benches and simulators, found through entry points."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Literal
+
+from labctl.errors import InputError, did_you_mean
+
+Kind = Literal["driver", "bench", "simulator"]
+_GROUPS = {"driver": "labctl.drivers", "bench": "labctl.benches", "simulator": "labctl.simulators"}
+
+
+@cache
+def installed(kind: Kind) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in sorted(entry_points(group=_GROUPS[kind]))}
+
+
+def load(kind: Kind, name: str) -> Any:
+    if name not in installed(kind):
+        raise InputError(f"No {kind} `{name}` is installed. {did_you_mean(name, installed(kind))}")
+    try:
+        return installed(kind)[name].load()
+    except Exception as error:  # another package's code can fail in any way
+        raise InputError(
+            f"The {kind} `{name}` cannot be loaded ({error!r}). Reinstall it."
+        ) from error

@@ -1,0 +1,157 @@
+"""From a grid in the device's coordinates to the scanner's poses."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.instruments.roles import UP, Pose, Probe
+from labctl.model import stages
+from labctl.model.bench import BenchFile, HeadPhantom
+from labctl.model.setup import Grid, Setup, StageName
+from labctl.rules.frequencies import TILT_DEG
+from labctl.rules.site import SHELL_THICKNESS_MM
+
+Array = NDArray[np.float64]
+EARPIECE_FROM_TOP_MM = 10.0
+
+
+def evaluation_floor_mm(setup: Setup) -> float:
+    """IPD is judged on the inner face of a virtual shell."""
+    return setup.distance_mm + (0 if setup.is_system_check else SHELL_THICKNESS_MM)
+
+
+def _ear_mm(setup: Setup, bench: BenchFile) -> tuple[float, float, float]:
+    head = stages.stage_of(bench, "head")
+    assert isinstance(head, HeadPhantom)
+    return head.ears_mm["left" if setup.position.startswith("left") else "right"]
+
+
+def evaluation_surface(setup: Setup, bench: BenchFile) -> float | Callable[[Array, Array], Array]:
+    """IPD's surface, as z over the device's face: a plane, or the head turned about its ear."""
+    floor_mm = evaluation_floor_mm(setup)
+    if not setup.head:
+        return floor_mm
+    mesh, (ear_x, ear_y, _) = stages.head_surface(bench), _ear_mm(setup, bench)
+    (x_low, y_low, _), (x_high, y_high, _) = mesh.bounds_mm
+    earpiece_mm = EARPIECE_FROM_TOP_MM - setup.face_mm[0] / 2
+
+    def rise_mm(along: Array, across: Array) -> Array:
+        x = np.clip(ear_x + along, x_low + 1, x_high - 1)
+        y = np.clip(ear_y + across, y_low + 1, y_high - 1)
+        # Where the mesh ends, a surface that touches the device is the cautious stand-in.
+        return np.nan_to_num(mesh.height_mm(x, y) - mesh.height_at(ear_x, ear_y))
+
+    # The cheek position swings the device about the ear until it touches.
+    along = np.linspace(EARPIECE_FROM_TOP_MM, max(setup.face_mm[0] - EARPIECE_FROM_TOP_MM, 11), 50)
+    angle = -min(math.atan(float(np.min(rise_mm(along, 0 * along) / along))), 0.0)
+    angle += math.radians(TILT_DEG) * setup.position.endswith("tilt")
+
+    def surface(x_mm: Array, y_mm: Array) -> Array:
+        x, y = np.broadcast_arrays(np.asarray(x_mm, float) - earpiece_mm, np.asarray(y_mm, float))
+        along = x
+        for _ in range(8):
+            along = (x + rise_mm(along, y) * math.sin(angle)) / math.cos(angle)
+        z = along * math.sin(angle) + rise_mm(along, y) * math.cos(angle)
+        return np.asarray(floor_mm + np.maximum(z, 0))
+
+    return surface
+
+
+class Scene:
+    """One probe on one stage, with the device in its place."""
+
+    def __init__(
+        self, bench: BenchFile, stage: StageName, probe: Probe, can_tilt: bool, setup: Setup | None
+    ) -> None:
+        self.stage = stage
+        self.probe = probe
+        self.can_tilt = can_tilt
+        self.guard = stages.Guard(bench, stage, probe.tip_diameter_mm)
+        self.evaluation_floor_mm = evaluation_floor_mm(setup) if setup else 0.0
+        self._registration = stages.registration_of(stages.stage_of(bench, stage))
+        self._mesh = stages.head_surface(bench) if stage == "head" else None
+        # The 0.05 mm is for a floor that is not quite square to the probe.
+        clearance_mm = stages.travel_of(bench).clearance_mm
+        self.closest_mm = round(probe.sensor_offset_mm + clearance_mm + 0.05, 3)
+        self._centre_mm = (0.0, 0.0)  # the middle of the device, on the stage
+        if setup and stage == "head":
+            ear_x, ear_y, _ = _ear_mm(setup, bench)
+            self._centre_mm = (ear_x + setup.face_mm[0] / 2 - EARPIECE_FROM_TOP_MM, ear_y)
+        elif setup:
+            self._centre_mm = (-setup.offset_mm[0], -setup.offset_mm[1])
+
+    def poses(self, grid: Grid) -> Iterator[tuple[tuple[int, int, int], Pose]]:
+        """Each index of the grid with its pose, in the order of the scan."""
+        feet, rising, normals = self._columns(grid)
+        axes = normals if self.can_tilt else np.broadcast_to(UP, normals.shape)
+        tips = feet - self.probe.sensor_offset_mm * axes
+        roll_deg = grid.roll_deg if self.can_tilt else 0.0
+        last = None
+        for index in grid.serpentine():
+            i, j, k = index
+            if last != i:  # one row at a time keeps a large grid out of memory
+                last, row = i, np.concatenate([tips[i], rising[i], axes[i]], axis=1).tolist()
+            x, y, z, dx, dy, dz, ax, ay, az = row[j]
+            depth = grid.z_mm[k]
+            axis = UP if az == 1 else (ax, ay, az)
+            yield index, Pose(x + dx * depth, y + dy * depth, z + dz * depth, axis, roll_deg)
+
+    def objection(self, grid: Grid) -> str | None:
+        """Why the probe cannot make this scan, if so."""
+        if self._mesh is None:  # a flat stage is convex, so the corners decide
+            x_mm, y_mm = ((axis[0], axis[-1]) for axis in (grid.x_mm, grid.y_mm))
+        else:
+            x_mm, y_mm = grid.x_mm, grid.y_mm
+            x, y = self._centre_mm
+            reach = (x + x_mm[0], x + x_mm[-1], y + y_mm[0], y + y_mm[-1])
+            if holes := self._mesh.holes_in(*reach):
+                return "the mesh has a hole or ends at ({:.0f}, {:.0f}) mm".format(*holes[0])
+        outline = Grid(x_mm, y_mm, (grid.z_mm[0], grid.z_mm[-1]), grid.anchor_mm)
+        for (i, j, _), pose in self.poses(outline):
+            if reason := self.guard.objection(pose):
+                return f"the point at ({x_mm[i]:.0f}, {y_mm[j]:.0f}) mm on the device {reason}"
+        return None
+
+    def angles_deg(self, grid: Grid) -> Array:
+        """SCN-7: the angle between the probe and the surface's normal, by [x, y]."""
+        upright = np.ones(grid.shape[:2]) if self.can_tilt else self._columns(grid)[2][..., 2]
+        return np.asarray(np.degrees(np.arccos(np.clip(upright, -1, 1))))
+
+    def stretch(self, grid: Grid) -> tuple[float, float]:
+        """How much longer than the grid's own a step along the surface can be, in x and y."""
+        if self._mesh is None:
+            return 1.0, 1.0
+        normals = np.nan_to_num(self._mesh.normal(*self._on_stage(grid)), nan=1e-9)
+        slopes = np.where(normals[..., 2:] > 1e-6, normals[..., :2] / normals[..., 2:], 0)
+        along_x, along_y = np.hypot(1, np.minimum(np.abs(slopes).max(axis=(0, 1)), 3))
+        return float(along_x), float(along_y)
+
+    def _on_stage(self, grid: Grid) -> tuple[Array, Array]:
+        x, y = np.meshgrid(grid.x_mm, grid.y_mm, indexing="ij")
+        return x + self._centre_mm[0], y + self._centre_mm[1]
+
+    def _columns(self, grid: Grid) -> tuple[Array, Array, Array]:
+        """For each (x, y): the point on the floor, the way that z runs, and the floor's normal."""
+        x, y = self._on_stage(grid)
+        mesh = self._mesh
+        if mesh is None:
+            feet = np.stack([x, y, np.zeros_like(x)], axis=-1)
+            rising = normals = np.broadcast_to(UP, feet.shape)
+        elif grid.anchor_mm is None:
+            feet = np.stack([x, y, mesh.height_mm(x, y)], axis=-1)
+            rising = normals = mesh.normal(x, y)
+        else:
+            x0, y0 = np.add(grid.anchor_mm, self._centre_mm)
+            up = mesh.normal(x0, y0)
+            along_x = np.array([up[2], 0, -up[0]]) / math.hypot(up[2], up[0])
+            feet = np.array([x0, y0, mesh.height_at(x0, y0)]) + (x - x0)[..., None] * along_x
+            feet = feet + (y - y0)[..., None] * np.cross(up, along_x)
+            for _ in range(6):  # Newton's method, along the anchor's normal to the surface
+                normals = mesh.normal(feet[..., 0], feet[..., 1])
+                gap = (mesh.height_mm(feet[..., 0], feet[..., 1]) - feet[..., 2]) * normals[..., 2]
+                feet = feet + (gap / (normals @ up))[..., None] * up
+            rising = np.broadcast_to(up, feet.shape)
+        turn = self._registration.direction_to_scanner
+        return self._registration.to_scanner(feet), turn(rising), turn(normals)

@@ -1,0 +1,230 @@
+"""The test matrix: from facts about the device to the set-ups that the rules ask for."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Literal
+
+from labctl.errors import InputError
+from labctl.instruments import channels
+from labctl.instruments.roles import Link
+from labctl.model.bench import BenchFile
+from labctl.model.sequence import (
+    Band,
+    Device,
+    GridSettings,
+    IpdSettings,
+    LiquidSettings,
+    OneScan,
+    Sequence,
+    Test,
+)
+from labctl.model.setup import REFERENCE_SOURCE, Setup, StageName
+from labctl.rules import frequencies, limits, scan
+from labctl.rules.limits import Quantity
+
+SubBands = list[tuple[float, float]]
+DEVICE_TESTS = ("body_sar", "head_sar", "apd", "ipd")
+_ROOM_AROUND_MM = 40.0  # for the area scan's margin and a cube scan beside the device
+_SOURCE_FACE_MM = (40.0, 20.0)  # what a system check scans around the feed point
+
+
+@dataclass(frozen=True)
+class Series:
+    """One band by one quantity: its centre at every position, then follow-ups (FRQ-1 to 3)."""
+
+    centres: tuple[Setup, ...]
+    other_links: tuple[Link, ...]
+
+    def follow_ups(self, centre: Setup) -> list[Setup]:
+        return [replace(centre, link=link) for link in self.other_links]
+
+    def everything(self) -> list[Setup]:
+        """Every set-up that the series could come to need."""
+        return [s for centre in self.centres for s in (centre, *self.follow_ups(centre))]
+
+
+def matrix(sequence: Sequence, bench: BenchFile) -> list[Series]:
+    return [series for test in sequence.tests for series in series_of(test, sequence, bench)]
+
+
+def series_of(test: Test, sequence: Sequence, bench: BenchFile) -> list[Series]:
+    if test.kind not in DEVICE_TESTS:
+        return []
+    device = sequence.require_device()
+    found = []
+    for band in [device.band(name) for name in test.settings.bands] or device.bands:
+        parts = _parts(test.kind, band)
+        if not parts and test.settings.bands:
+            raise InputError(
+                f"`{test.kind}` does not apply at the frequencies of `{band.name}` (LIM-1 to "
+                "LIM-4). Take it out of `bands`."
+            )
+        found += [_series(test, device, bench, band, *part) for part in parts]
+    if not found:
+        raise InputError(
+            f"`{test.kind}` applies to none of the device's bands (LIM-1 to LIM-4). SAR is for "
+            "up to 6 GHz, `apd` for 6 to 10 GHz, and `ipd` for above 6 GHz."
+        )
+    return found
+
+
+def _parts(kind: str, band: Band) -> list[tuple[Quantity, SubBands]]:
+    method: Literal["sar", "apd", "ipd"] = (
+        "apd" if kind == "apd" else "ipd" if kind == "ipd" else "sar"
+    )
+    parts = limits.split_band(band.range_hz, method)
+    if parts and kind == "apd":  # LIM-7: a band across 6 GHz meets the SAR limit too
+        return limits.split_band(band.range_hz, "sar") + parts
+    return parts
+
+
+def _series(
+    test: Test, device: Device, bench: BenchFile, band: Band, quantity: Quantity, parts: SubBands
+) -> Series:
+    settings = test.settings
+    centre = link_at(band, frequencies.centre_frequency_hz(parts), parts)
+    links = {link_at(band, hz, parts) for hz in frequencies.measurement_frequencies_hz(parts)}
+    positions = getattr(settings, "positions", None) or dict.fromkeys(
+        frequencies.HEAD_POSITIONS, 0.0
+    )
+    centres = []
+    for state, position, beam in product(device.states, positions, band.beams or [""]):
+        setup = device_setup(
+            device, band, quantity, centre, position, positions[position], settings
+        )
+        setup = replace(setup, state=state, beam=beam, limbs=getattr(settings, "limbs", False))
+        centres += [replace(setup, offset_mm=offset) for offset in _offsets(setup, bench)]
+    others = sorted(links - {centre}, key=lambda link: link.frequency_hz)
+    return Series(tuple(centres), tuple(others))
+
+
+def link_at(band: Band, frequency_hz: float, sub_bands: SubBands) -> Link:
+    """For a call, the frequency is that of the nearest channel that fits in the band."""
+    link = Link(
+        band.name,
+        "operator",
+        frequency_hz,
+        band.max_power_dbm,
+        lowered_power_dbm=band.lowered_power_dbm,
+    )
+    call = band.control
+    if isinstance(call, str):
+        return link
+    within = next((low, high) for low, high in sub_bands if low <= frequency_hz <= high)
+    channel = channels.nearest_channel(
+        call.technology, call.band, call.bandwidth_hz, frequency_hz, within
+    )
+    return replace(
+        link,
+        technology=call.technology,
+        band=call.band,
+        bandwidth_hz=call.bandwidth_hz,
+        frequency_hz=channel.frequency_hz,
+    )
+
+
+def device_setup(
+    device: Device,
+    band: Band,
+    quantity: Quantity,
+    link: Link,
+    position: str,
+    distance_mm: float,
+    settings: Any,
+) -> Setup:
+    width, length, thickness = device.size_mm
+    sides = {
+        **dict.fromkeys(("left", "right"), (length, thickness)),
+        **dict.fromkeys(("top", "bottom"), (width, thickness)),
+    }.get(position, (length, width))
+    head = position in frequencies.HEAD_POSITIONS  # there the length always points at the mouth
+    return Setup(
+        quantity,
+        link,
+        position,
+        distance_mm,
+        face_mm=sides if head else (max(sides), min(sides)),
+        crest_factor=100 / band.duty_cycle_percent,
+        in_liquid=LiquidSettings.model_construct(**_shared_fields(settings, LiquidSettings)),
+        in_air=IpdSettings.model_construct(**_shared_fields(settings, IpdSettings)),
+    )
+
+
+def _shared_fields(settings: Any, kind: type[LiquidSettings | IpdSettings]) -> dict[str, Any]:
+    return {name: value for name, value in settings if name in kind.model_fields}
+
+
+def usable_mm(stage: StageName, bench: BenchFile) -> tuple[float, float]:
+    """The largest face that one placement covers."""
+    flat, air = bench.phantoms.flat, bench.phantoms.air
+    if stage == "flat" and flat:
+        x_mm, y_mm = (axis / math.sqrt(2) for axis in flat.size_mm)
+    elif stage == "air" and air:
+        x_mm, y_mm = air.size_mm
+    else:
+        return math.inf, math.inf
+    return max(x_mm - 2 * _ROOM_AROUND_MM, 20.0), max(y_mm - 2 * _ROOM_AROUND_MM, 20.0)
+
+
+def _offsets(setup: Setup, bench: BenchFile) -> list[tuple[float, float]]:
+    if setup.head:
+        return [(0.0, 0.0)]
+    along_x, along_y = (
+        [0.0] if math.isinf(usable) else frequencies.placement_offsets_mm(side, usable)
+        for side, usable in zip(setup.face_mm, usable_mm(setup.stage, bench), strict=True)
+    )
+    return [(round(x, 3), round(y, 3)) for x, y in product(along_x, along_y)]
+
+
+def _quantity_in_liquid(frequency_hz: float) -> Quantity:
+    quantity: Quantity = "sar_10g" if frequency_hz <= 6e9 else "apd_4cm2"
+    limits.require_quantity_at(quantity, frequency_hz)
+    return quantity
+
+
+def single_setup(device: Device, one: OneScan) -> Setup:
+    """For a scan or a measurement by itself, in liquid."""
+    band = device.band(one.band)
+    frequency_hz = one.frequency_hz or frequencies.centre_frequency_hz(band.range_hz)
+    if not any(low <= frequency_hz <= high for low, high in band.range_hz):
+        raise InputError(f"The frequency is outside `{band.name}`. Choose one within its range.")
+    quantity = _quantity_in_liquid(frequency_hz)
+    link = link_at(band, frequency_hz, band.range_hz)
+    return device_setup(device, band, quantity, link, one.position, one.distance_mm, one)
+
+
+def system_check_setup(bench: BenchFile, frequency_hz: float, grid: GridSettings) -> Setup:
+    source = bench.source_at(frequency_hz)
+    quantity: Quantity = "sar_10g" if source.sar_10g_w_per_kg else "apd_4cm2"
+    if source.ipd_w_per_m2:
+        quantity = scan.ipd_quantity(frequency_hz)
+    limits.require_quantity_at(quantity, frequency_hz)
+    probe = "amplitude" if bench.vector_probe is None else "vector"
+    return Setup(
+        quantity,
+        Link(source.name, "operator", frequency_hz, bench.system_check.forward_power_dbm),
+        REFERENCE_SOURCE,
+        source.distance_mm,
+        _SOURCE_FACE_MM,
+        in_liquid=LiquidSettings.model_construct(grid=grid),
+        in_air=IpdSettings.model_validate({"probe": probe}),
+    )
+
+
+def site_setup(frequency_hz: float) -> Setup:
+    """For readings on the flat phantom with no device."""
+    quantity = _quantity_in_liquid(frequency_hz)
+    return Setup(quantity, Link("", "operator", frequency_hz, 0.0), "", 0.0, _SOURCE_FACE_MM)
+
+
+def setups_of(test: Test, sequence: Sequence, bench: BenchFile) -> list[Setup]:
+    """Every set-up that a test could come to need."""
+    if test.system_check:
+        check = test.system_check
+        return [system_check_setup(bench, hz, check.grid) for hz in check.frequencies_hz]
+    if test.site_check:
+        return [site_setup(frequency_hz) for frequency_hz in test.site_check.frequencies_hz]
+    if isinstance(test.settings, OneScan):
+        return [single_setup(sequence.require_device(), test.settings)]
+    return [s for series in series_of(test, sequence, bench) for s in series.everything()]

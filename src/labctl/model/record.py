@@ -1,0 +1,297 @@
+"""A run as its journal tells it. A live run and a reader both build this, event by event."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Sequence as Values
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter
+
+from labctl.findings import Finding
+from labctl.instruments.roles import Sweep
+from labctl.model.bench import BenchFile
+from labctl.model.measurement import Measurement
+from labctl.model.sequence import Sequence
+from labctl.model.setup import Grid, Sensor, Setup
+
+FORMAT_VERSION = 1
+Event = dict[str, Any]
+Purpose = Literal["measurement", "volume", "scan"]  # a volume is for MB-4; a scan has no result
+T = TypeVar("T")
+
+
+@cache
+def _adapter(kind: type[Any]) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def encode(value: Any) -> Any:
+    """A set-up, grid or result as JSON data."""
+    return _adapter(type(value)).dump_python(value, mode="json", by_alias=True)  # type: ignore[arg-type]
+
+
+def decode(kind: type[T], data: Any) -> T:
+    value: T = _adapter(kind).validate_python(data)  # type: ignore[arg-type]
+    return value
+
+
+def sweep_fields(standard: str, sweep: Sweep) -> dict[str, Any]:
+    parts = {"re": sweep.values.real.tolist(), "im": sweep.values.imag.tolist()}
+    return {"standard": standard, "frequencies_hz": sweep.frequencies_hz.tolist(), **parts}
+
+
+@dataclass(eq=False)
+class Scan:
+    """Raw readings on a grid: three squared components in (V/m)², or S21's two parts."""
+
+    id: int
+    kind: str
+    sensor: Sensor
+    grid: Grid
+    attempt: Attempt | None = field(repr=False)
+    extends: Scan | None = None  # a smaller scan on the same grid lines, whose readings count too
+    points: array[int] = field(default_factory=lambda: array("q"), repr=False)
+    times_s: array[float] = field(default_factory=lambda: array("d"), repr=False)
+    raw: array[float] = field(default_factory=lambda: array("d"), repr=False)
+
+    def add(self, point: int, time_s: float, values: Values[float]) -> None:
+        self.points.append(point)
+        self.times_s.append(time_s)
+        self.raw.extend(values)
+
+    def readings(self) -> NDArray[np.float64]:
+        """Indexed [x, y, z, repeat, channel]; NaN where none was taken."""
+        channels = 2 if self.sensor == "vector_probe" else 3
+        flat = np.full((self.grid.size, channels), np.nan)
+        readings = flat.reshape(*self.grid.shape, self.grid.repeats, channels)
+        if inner := self.extends:
+            i, j = (
+                self.grid.x_mm.index(inner.grid.x_mm[0]),
+                self.grid.y_mm.index(inner.grid.y_mm[0]),
+            )
+            readings[i : i + inner.grid.shape[0], j : j + inner.grid.shape[1]] = inner.readings()
+        flat[np.array(self.points, dtype=np.intp)] = np.array(self.raw).reshape(-1, channels)
+        return readings
+
+    def channels(self) -> NDArray[np.float64]:
+        """The mean of the repeats, indexed [x, y, z, channel]."""
+        return np.asarray(self.readings().mean(axis=3))
+
+    def power(self) -> NDArray[np.float64]:
+        """|E|² or |S21|², indexed [x, y, z]."""
+        channels = self.channels()
+        return np.asarray((channels**2 if self.sensor == "vector_probe" else channels).sum(axis=-1))
+
+    @property
+    def complete(self) -> bool:
+        return len(self.points) + (self.extends.grid.size if self.extends else 0) >= self.grid.size
+
+
+@dataclass(eq=False)
+class LiquidCheck:
+    id: int
+    liquid: str
+    measured_s: float
+    water_c: float
+    liquid_c: float
+    values: list[dict[str, float]]
+    findings: list[Finding]
+    stand_alone: bool
+    source: str | None  # the run that it was taken from
+    sweeps: dict[str, Sweep] = field(repr=False)
+    bench: BenchFile = field(repr=False)
+    void: bool = False  # the clock has jumped since, so its age is unknown
+
+    def covers(self, frequency_hz: float) -> bool:
+        frequencies_hz = self.sweeps["sample"].frequencies_hz
+        return bool(frequencies_hz[0] <= frequency_hz <= frequencies_hz[-1])
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One try at a set-up. It ends with a result, is skipped, or is superseded by another."""
+
+    id: int
+    setup: Setup
+    purpose: Purpose
+    started_s: float
+    sequence: Sequence = field(repr=False)
+    bench: BenchFile = field(repr=False)
+    liquid_check: LiquidCheck | None = None
+    volume: Grid | None = None
+    scans: list[Scan] = field(default_factory=list, repr=False)
+    powers_dbm: list[float] = field(default_factory=list, repr=False)
+    temperatures_c: dict[str, list[float]] = field(default_factory=dict)
+    notes: list[Finding] = field(default_factory=list)
+    evidence: dict[str, list[Scan]] = field(
+        default_factory=dict, repr=False
+    )  # what the result uses
+    result: Measurement | None = None
+    ended_s: float | None = None
+    skipped: str | None = None
+    superseded: str | None = None
+
+    @property
+    def open(self) -> bool:
+        return self.ended_s is None and self.superseded is None
+
+
+class Record:
+    def __init__(self, header: Event, sequence: Sequence, bench: BenchFile) -> None:
+        self.header = header
+        self.sequence = sequence
+        self.bench = bench
+        self.simulated: bool = header["simulated"]
+        self.identities: dict[str, dict[str, str] | None] = header["instruments"]
+        self.events: list[Event] = []  # all but readings, sweeps and the simulator's state
+        self.scans: dict[int, Scan] = {}
+        self.attempts: dict[int, Attempt] = {}
+        self.liquid_checks: list[LiquidCheck] = []
+        self.simulation_state: Event | None = None
+        self.finished = False
+        self.stop: Event | None = None  # why the last session ended, if it said
+        self.hash = ""
+        self.points = 0
+        self.last_s: float = header["t"]
+        self._sweeps: dict[str, Sweep] = {}
+        self._segment_start_s = self.last_s
+        self._earlier_segments_s = 0.0
+
+    @property
+    def bench_time_s(self) -> float:
+        """Without the pauses between sessions."""
+        return self._earlier_segments_s + self.last_s - self._segment_start_s
+
+    def events_of(self, *types: str) -> list[Event]:
+        return [event for event in self.events if event["type"] in types]
+
+    def current(self, purpose: Purpose = "measurement") -> list[Attempt]:
+        """The attempts that ended and still count."""
+        return [
+            attempt
+            for attempt in self.attempts.values()
+            if attempt.purpose == purpose and attempt.ended_s is not None and not attempt.superseded
+        ]
+
+    def apply(self, event: Event) -> None:
+        kind = event["type"]
+        if kind == "reading":
+            self.scans[event["scan"]].add(event["point"], event["t"], event["values"])
+            self.points += 1
+        else:
+            if handler := getattr(self, f"_on_{kind}", None):
+                handler(event)
+            if kind not in ("sweep", "simulation"):
+                self.events.append(event)
+        self.last_s = event["t"]
+
+    def _new_segment(self, event: Event) -> None:
+        self._earlier_segments_s = self.bench_time_s
+        self._segment_start_s = event["t"]
+
+    def _on_resumed(self, event: Event) -> None:
+        self._new_segment(event)
+        self.finished, self.stop = False, None
+        if event.get("bench"):
+            self.bench = BenchFile.model_validate(event["bench"])
+        self.identities = {
+            **self.identities,
+            **{k: v for k, v in event["instruments"].items() if v},
+        }
+
+    def _on_connected(self, event: Event) -> None:
+        self.identities = {**self.identities, event["slot"]: event["identity"]}
+
+    def _on_clock_jump(self, event: Event) -> None:
+        self._new_segment(event)
+        for check in self.liquid_checks:
+            check.void = True
+
+    def _on_stopped(self, event: Event) -> None:
+        self.stop = event
+
+    def _on_finished(self, event: Event) -> None:
+        self.finished = True
+
+    def _on_simulation(self, event: Event) -> None:
+        self.simulation_state = {**event, "points": self.points}
+
+    def _on_imported(self, event: Event) -> None:
+        self.simulated = self.simulated or event["simulated"]
+
+    def _on_sweep(self, event: Event) -> None:
+        values = np.array(event["re"]) + 1j * np.array(event["im"])
+        self._sweeps[event["standard"]] = Sweep(np.array(event["frequencies_hz"]), values)
+
+    def _on_liquid_check(self, event: Event) -> None:
+        keys = (
+            "id",
+            "liquid",
+            "measured_s",
+            "water_c",
+            "liquid_c",
+            "values",
+            "stand_alone",
+            "source",
+        )
+        self.liquid_checks.append(
+            LiquidCheck(
+                **{key: event[key] for key in keys},
+                findings=[Finding(**finding) for finding in event["findings"]],
+                sweeps=dict(self._sweeps),
+                bench=self.bench,
+            )
+        )
+
+    def _on_attempt(self, event: Event) -> None:
+        check = event["liquid_check"]
+        self.attempts[event["id"]] = Attempt(
+            event["id"],
+            decode(Setup, event["setup"]),
+            event["purpose"],
+            event["t"],
+            self.sequence,
+            self.bench,
+            self.liquid_checks[check - 1] if check else None,
+            decode(Grid, event["volume"]) if event["volume"] else None,
+            temperatures_c={name: [celsius] for name, celsius in event["temperatures_c"].items()},
+        )
+
+    def _on_scan(self, event: Event) -> None:
+        attempt = self.attempts[event["attempt"]] if event["attempt"] else None
+        extends = self.scans[event["extends"]] if event["extends"] else None
+        grid = decode(Grid, event["grid"])
+        scan = Scan(event["id"], event["kind"], event["sensor"], grid, attempt, extends)
+        self.scans[scan.id] = scan
+        if attempt:
+            attempt.scans.append(scan)
+
+    def _on_power(self, event: Event) -> None:
+        self.attempts[event["attempt"]].powers_dbm.append(event["dbm"])
+
+    def _on_temperature(self, event: Event) -> None:
+        if event["attempt"]:
+            temperatures_c = self.attempts[event["attempt"]].temperatures_c
+            temperatures_c.setdefault(event["of"], []).append(event["celsius"])
+
+    def _on_note(self, event: Event) -> None:
+        self.attempts[event["attempt"]].notes.append(Finding(**event["finding"]))
+
+    def _on_evidence(self, event: Event) -> None:
+        self.attempts[event["attempt"]].evidence = {
+            role: [self.scans[number] for number in ids] for role, ids in event["scans"].items()
+        }
+
+    def _on_ended(self, event: Event) -> None:
+        attempt = self.attempts[event["attempt"]]
+        attempt.ended_s, attempt.skipped = event["t"], event["skipped"]
+        if event["result"]:
+            attempt.result = decode(Measurement, event["result"])
+
+    def _on_superseded(self, event: Event) -> None:
+        self.attempts[event["attempt"]].superseded = event["reason"]

@@ -1,0 +1,147 @@
+"""One band, frequency, position and state to measure, and the grid of one scan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from labctl.instruments.roles import Link
+from labctl.model.sequence import IpdSettings, LiquidSettings
+from labctl.rules.limits import Quantity
+from labctl.rules.site import Method
+from labctl.units import format_frequency
+
+StageName = Literal["flat", "head", "air"]
+Sensor = Literal["sar_probe", "ipd_probe", "vector_probe", "air_probe"]
+REFERENCE_SOURCE = "reference source"  # the position of a system check
+
+
+class Place(NamedTuple):
+    """Results combine only within one of these."""
+
+    position: str
+    distance_mm: float
+    state: str
+    limbs: bool
+
+    def __str__(self) -> str:
+        distance = (
+            "" if self.position.endswith(("_cheek", "_tilt")) else f" {self.distance_mm:g} mm"
+        )
+        state = "" if self.state == "normal" else f", {self.state}"
+        return f"{self.position}{distance}{state}{', limbs' if self.limbs else ''}"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Maps are in the device's own coordinates: from the middle of the face that is measured,
+    with x along its longer side."""
+
+    quantity: Quantity
+    link: Link
+    position: str
+    distance_mm: float
+    face_mm: tuple[float, float]
+    state: str = "normal"
+    beam: str = ""
+    limbs: bool = False
+    offset_mm: tuple[float, float] = (0.0, 0.0)  # the point that is over the stage's middle (FRQ-6)
+    crest_factor: float = field(default=1.0, compare=False)
+    in_liquid: LiquidSettings = field(default=LiquidSettings(), compare=False)
+    in_air: IpdSettings = field(default=IpdSettings(), compare=False)
+
+    @property
+    def band(self) -> str:
+        return self.link.name
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.link.frequency_hz
+
+    @property
+    def head(self) -> bool:
+        return self.position.endswith(("_cheek", "_tilt"))
+
+    @property
+    def method(self) -> Method:
+        if self.quantity == "sar_10g":
+            return "head" if self.head else "body"
+        return "apd" if self.quantity == "apd_4cm2" else "ipd"
+
+    @property
+    def stage(self) -> StageName:
+        return "air" if self.method == "ipd" else "head" if self.head else "flat"
+
+    @property
+    def sensor(self) -> Sensor:
+        if self.method != "ipd":
+            return "sar_probe"
+        return "vector_probe" if self.in_air.probe == "vector" else "ipd_probe"
+
+    @property
+    def settings(self) -> LiquidSettings | IpdSettings:
+        return self.in_air if self.method == "ipd" else self.in_liquid
+
+    @property
+    def mass_g(self) -> int:
+        return 8 if self.method == "apd" else 10
+
+    @property
+    def place(self) -> Place:
+        return Place(self.position, self.distance_mm, self.state, self.limbs)
+
+    @property
+    def is_system_check(self) -> bool:
+        return self.position == REFERENCE_SOURCE
+
+    @property
+    def placement(self) -> tuple[object, ...]:
+        """Two set-ups with the same placement need no operator in between."""
+        source = self.band if self.is_system_check else ""
+        return (self.stage, self.position, self.distance_mm, self.state, self.offset_mm, source)
+
+    def __str__(self) -> str:
+        parts = [f"{self.band} at {format_frequency(self.frequency_hz)}", str(self.place)]
+        if self.beam:
+            parts.append(f"beam {self.beam}")
+        if any(self.offset_mm):
+            parts.append("part at ({:.0f}, {:.0f}) mm".format(*self.offset_mm))
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The sensor's places, in the device's coordinates, with z from the stage's floor.
+
+    On a curved floor, z runs along the normal at each (x, y). With an `anchor_mm` the grid is a
+    conforming cube instead: x and y lie in the tangent plane there, and z runs along its normal.
+    """
+
+    x_mm: tuple[float, ...]
+    y_mm: tuple[float, ...]
+    z_mm: tuple[float, ...]
+    anchor_mm: tuple[float, float] | None = None
+    repeats: int = 1
+    roll_deg: float = 0.0
+
+    @classmethod
+    def point(cls, x_mm: float, y_mm: float, z_mm: float, repeats: int = 1) -> "Grid":
+        return cls((x_mm,), (y_mm,), (z_mm,), repeats=repeats)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.x_mm), len(self.y_mm), len(self.z_mm)
+
+    @property
+    def size(self) -> int:
+        """The number of readings."""
+        return len(self.x_mm) * len(self.y_mm) * len(self.z_mm) * self.repeats
+
+    def serpentine(self) -> Iterator[tuple[int, int, int]]:
+        """Every index once, each next to the last: z fastest, then y, then x."""
+        ys, zs = list(range(len(self.y_mm))), list(range(len(self.z_mm)))
+        for i in range(len(self.x_mm)):
+            for j in ys:
+                for k in zs:
+                    yield i, j, k
+                zs.reverse()
+            ys.reverse()

@@ -1,0 +1,199 @@
+"""The shapes that the probe must not touch, and the check that every move passes first."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from labctl.errors import InputError, LabctlError
+from labctl.evaluation.mesh import MeshSurface
+from labctl.evaluation.registration import Registration, register
+from labctl.evaluation.stl import check_size, parse_stl
+from labctl.instruments.roles import UP, Pose
+from labctl.model.bench import AirStage, BenchFile, HeadPhantom, Stage, Travel
+from labctl.model.setup import StageName
+
+ABOVE_WALLS_MM = 5.0
+_WALL_CLEARANCE_MM = 10.0
+_PATH_STEP_MM = 2.0
+_EAR_ON_SURFACE_MM = 1.0
+_ROUNDING_MM = 1e-6
+
+
+class UnsafeMoveError(LabctlError):
+    """A move was refused before it was sent."""
+
+
+@lru_cache(maxsize=2)
+def _mesh(stl: bytes) -> MeshSurface:
+    triangles = parse_stl(stl)
+    check_size(triangles)
+    return MeshSurface(triangles)
+
+
+def head_surface(bench: BenchFile) -> MeshSurface:
+    head = stage_of(bench, "head")
+    assert isinstance(head, HeadPhantom)
+    return _mesh(head.stl())
+
+
+def require_sound_head(bench: BenchFile) -> None:
+    mesh, head = head_surface(bench), stage_of(bench, "head")
+    assert isinstance(head, HeadPhantom)
+    for side, (x_mm, y_mm, z_mm) in head.ears_mm.items():
+        if not abs(mesh.height_at(x_mm, y_mm) - z_mm) <= _EAR_ON_SURFACE_MM:
+            raise InputError(
+                f"The {side} ear reference point is not on the mesh's surface, or over a hole in "
+                "it. Check `ears`, and that the mesh is the shell's inner face, in mm, open upwards."
+            )
+    if mesh.bounds_mm[1][2] > head.wall_height_mm + ABOVE_WALLS_MM / 2:
+        raise InputError(
+            f"The mesh reaches z = {mesh.bounds_mm[1][2]:.0f} mm. Raise `wall_height` to that."
+        )
+
+
+def stage_of(bench: BenchFile, name: StageName) -> Stage:
+    stage: Stage | None = getattr(bench.phantoms, name)
+    if stage is None:
+        raise InputError(f"The bench has no `{name}` phantom. Add it under `phantoms`.")
+    return stage
+
+
+def registration_of(stage: Stage) -> Registration:
+    if stage.origin_mm is not None:
+        if isinstance(stage, HeadPhantom):
+            raise InputError(
+                "The head phantom must be registered by three or more points (ENV-7). "
+                "Teach them with `labctl bench teach`, and give them as `points`."
+            )
+        return Registration.shifted(stage.origin_mm)
+    return register([p.phantom_mm for p in stage.points], [p.scanner_mm for p in stage.points])
+
+
+def travel_of(bench: BenchFile) -> Travel:
+    if bench.travel is None:
+        raise InputError("The bench does not say where the probe may go. Add `travel`.")
+    return bench.travel
+
+
+def safe_height_mm(bench: BenchFile) -> float:
+    """The scanner's z above which the tip is clear of every phantom."""
+    tops = [min(travel_of(bench).z_mm)]
+    for _, stage in bench.phantoms:
+        if stage is not None:
+            half_x, half_y = (side / 2 for side in getattr(stage, "size_mm", (600, 600)))
+            rim = [
+                (x, y, stage.wall_height_mm) for x in (-half_x, half_x) for y in (-half_y, half_y)
+            ]
+            tops.append(float(registration_of(stage).to_scanner(rim)[:, 2].max()) + ABOVE_WALLS_MM)
+    return max(tops)
+
+
+class Guard:
+    """Knows where the tip may be: within the travel, and above the walls or inside one stage.
+
+    It runs before every move, so it works on plain floats.
+    """
+
+    def __init__(
+        self, bench: BenchFile, name: StageName | None, tip_diameter_mm: float = 0
+    ) -> None:
+        travel = travel_of(bench)
+        self._limits = [
+            (min(axis) - _ROUNDING_MM, max(axis) + _ROUNDING_MM)
+            for axis in (travel.x_mm, travel.y_mm, travel.z_mm)
+        ]
+        self.safe_z_mm = safe_height_mm(bench)
+        self._clearance_mm = travel.clearance_mm - _ROUNDING_MM
+        self._radius_mm = tip_diameter_mm / 2
+        self._name = name
+        self._mesh = head_surface(bench) if name == "head" else None
+        if name is not None:
+            stage = stage_of(bench, name)
+            registration = registration_of(stage)
+            self._offset = registration.offset_mm.tolist()
+            self._inverse = registration.rotation.T.ravel().tolist()
+            self._round = not isinstance(stage, AirStage)
+            self._half_mm = [
+                side / 2 - _WALL_CLEARANCE_MM - self._radius_mm
+                for side in getattr(stage, "size_mm", (0, 0))
+            ]
+
+    def objection(self, pose: Pose) -> str | None:
+        """Why the probe may not be here, if so."""
+        x, y, z, axis, _ = pose
+        (x_low, x_high), (y_low, y_high), (z_low, z_high) = self._limits
+        if not (x_low <= x <= x_high and y_low <= y <= y_high and z_low <= z <= z_high):
+            return "is outside the travel limits"
+        if z >= self.safe_z_mm:
+            return None
+        if self._name is None:
+            return "is below the phantoms' walls"
+        x, y, z = self._turned(x - self._offset[0], y - self._offset[1], z - self._offset[2])
+        if self._mesh is not None:
+            return self._mesh_objection(self._mesh, (x, y, z), self._turned(*axis))
+        u, v = x / self._half_mm[0], y / self._half_mm[1]
+        if not (u * u + v * v if self._round else max(abs(u), abs(v))) <= 1:
+            return "is too close to the wall"
+        # A tilted tip's rim hangs lower than its middle.
+        upright = self._inverse[8] if axis is UP else self._turned(*axis)[2]
+        if not z - self._radius_mm * math.sqrt(max(1 - upright**2, 0)) >= self._clearance_mm:
+            return "is too close to the surface"
+        return None
+
+    def path_objection(self, start: Pose, end: Pose) -> str | None:
+        """The same for a straight move from a pose that was already checked."""
+        if reason := self.objection(end):
+            return reason
+        start_above, end_above = start.z_mm >= self.safe_z_mm, end.z_mm >= self.safe_z_mm
+        if start_above and end_above:
+            return None
+        if start_above or end_above:
+            upright = start.x_mm == end.x_mm and start.y_mm == end.y_mm
+            return None if upright else "would cross the wall's height at a slant"
+        if self._mesh is not None:  # the flat stages are convex, so their ends decide
+            steps = int(math.dist(start[:3], end[:3]) / _PATH_STEP_MM) + 1
+            for step in range(1, steps):
+                x, y, z = (
+                    a + (b - a) * step / steps for a, b in zip(start[:3], end[:3], strict=True)
+                )
+                axis = (start if 2 * step < steps else end).axis
+                if reason := self.objection(Pose(x, y, z, axis)):
+                    return f"passes a place that {reason}"
+        return None
+
+    def route(self, start: Pose, end: Pose) -> list[Pose]:
+        """The legs from one pose to the next: straight, with a hop, or over the walls."""
+        if not self.path_objection(start, end):
+            return [end]
+        reason = None
+        for z_mm in (max(start.z_mm, end.z_mm) + 10, max(start.z_mm, end.z_mm, self.safe_z_mm)):
+            stops = [start, start._replace(z_mm=z_mm), end._replace(z_mm=z_mm), end]
+            legs = [(a, b) for a, b in zip(stops, stops[1:], strict=False) if a != b]
+            reason = next(filter(None, (self.path_objection(*leg) for leg in legs)), None)
+            if reason is None:
+                return [b for _, b in legs]
+        raise UnsafeMoveError(
+            f"The move to ({end.x_mm:.2f}, {end.y_mm:.2f}, {end.z_mm:.2f}) mm {reason}, and was "
+            "not sent. Check `travel` and the phantom's place in the bench file."
+        )
+
+    def _turned(self, x: float, y: float, z: float) -> tuple[float, float, float]:
+        a, b, c, d, e, f, g, h, i = self._inverse
+        return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+    def _mesh_objection(
+        self, mesh: MeshSurface, tip: tuple[float, float, float], axis: tuple[float, float, float]
+    ) -> str | None:
+        x, y, z = tip
+        r = self._radius_mm
+        for u, v in ((0, 0), (r, 0), (-r, 0), (0, r), (0, -r)):
+            # The point of the tip's face that lies over (u, v), kept within its rim.
+            w = -(u * axis[0] + v * axis[1]) / axis[2]
+            shrink = r / math.hypot(r, w) if w else 1.0
+            floor_mm = mesh.height_at(x + u * shrink, y + v * shrink)
+            if np.isnan(floor_mm):
+                return "has no mesh under it"
+            if z + w * shrink - floor_mm < self._clearance_mm:
+                return "is too close to the surface"
+        return None

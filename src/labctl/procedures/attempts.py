@@ -1,0 +1,209 @@
+"""What surrounds every measurement: its conditions, its place in the journal, resume, repeats."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from labctl.errors import ConditionError
+from labctl.findings import Finding
+from labctl.instruments.roles import Prompt
+from labctl.model.measurement import Measurement
+from labctl.model.record import Attempt, LiquidCheck, Purpose, Scan, encode
+from labctl.model.setup import Grid, Setup
+from labctl.procedures import handling
+from labctl.procedures.bench import Bench, Disturbed
+from labctl.procedures.drift_check import compare
+from labctl.procedures.estimate import measurement_cost
+from labctl.procedures.liquid_check import current_liquid_check, holds
+from labctl.procedures.needs import calibrated_for, require_possible
+from labctl.procedures.scanning import reference_scan, run_scan
+from labctl.procedures.site_check import check_noise, check_temperatures, require_calibration
+from labctl.procedures.transmit import check_power, rf_off, transmit
+from labctl.results.measurement import evaluate
+from labctl.rules import site
+from labctl.rules.compare import above
+from labctl.rules.corrections import DRIFT_PERCENT
+
+TRIES = 3
+_LONG_PAUSE_S = 600.0
+
+
+def until_undisturbed(bench: Bench, setup: Setup, measure: Callable[[], Attempt]) -> Attempt:
+    """A disturbed measurement is kept as superseded and made again, a few times."""
+    for tried in range(1, TRIES + 1):
+        try:
+            return measure()
+        except Disturbed as disturbed:
+            if tried == TRIES:
+                found = disturbed.finding
+                message = f"{setup} failed {TRIES} times. {found.message}"
+                raise ConditionError([Finding(found.rule, "error", message)]) from None
+            rf_off(bench)
+            if tried == TRIES - 1:  # a second failure deserves a look, and a fresh battery
+                bench.state.placement = bench.state.battery_used_s = None
+    raise AssertionError("unreachable")
+
+
+@contextmanager
+def attempting(
+    bench: Bench, setup: Setup, purpose: Purpose, volume: Grid | None = None
+) -> Iterator[Attempt]:
+    """Prepares the bench, has the device transmit, and opens or continues the attempt."""
+    require_possible(bench.config, bench.rack, setup)
+    attempt = _continued(bench, setup, purpose, volume)
+    resumed = attempt is not None
+    liquid_check = _prepare(bench, setup)
+    if attempt and attempt.liquid_check is not liquid_check:
+        bench.supersede(attempt, "the liquid was checked again in between")
+        attempt = None
+    temperatures_c = check_temperatures(bench, setup)
+    transmit(bench, setup)
+    state = bench.state
+    try:
+        if attempt and not _still_agrees(bench, attempt):
+            attempt = None
+        attempt = attempt or open_attempt(
+            bench, setup, purpose, volume, liquid_check, temperatures_c
+        )
+        state.attempt = attempt
+        check_power(bench)
+        yield attempt
+    except Disturbed as disturbed:
+        if attempt:
+            bench.supersede(attempt, str(disturbed))
+        raise
+    finally:
+        state.attempt, state.unclaimed = None, []
+        if resumed:  # how much charge is left is not known
+            state.battery_used_s = None
+
+
+@contextmanager
+def transmitting(bench: Bench, setup: Setup) -> Iterator[None]:
+    """For scans of your own: the bench is ready and the device transmits within the block."""
+    try:
+        with attempting(bench, setup, "scan") as attempt:
+            yield
+            end_attempt(bench, attempt)
+    except Disturbed as disturbed:
+        raise ConditionError([disturbed.finding]) from None
+    rf_off(bench)
+
+
+def open_attempt(
+    bench: Bench,
+    setup: Setup,
+    purpose: Purpose,
+    volume: Grid | None = None,
+    liquid_check: LiquidCheck | None = None,
+    temperatures_c: Mapping[str, float] | None = None,
+) -> Attempt:
+    number = len(bench.record.attempts) + 1
+    bench.log(
+        "attempt",
+        id=number,
+        setup=encode(setup),
+        purpose=purpose,
+        volume=volume and encode(volume),
+        liquid_check=liquid_check and liquid_check.id,
+        temperatures_c=temperatures_c or {},
+    )
+    return bench.record.attempts[number]
+
+
+def end_attempt(
+    bench: Bench, attempt: Attempt, result: Measurement | None = None, skipped: str | None = None
+) -> None:
+    bench.log("ended", attempt=attempt.id, result=result and encode(result), skipped=skipped)
+
+
+def use_as_evidence(bench: Bench, **scans: list[Scan]) -> None:
+    ids = {role: [scan.id for scan in found] for role, found in scans.items()}
+    bench.log("evidence", attempt=bench.attempt.id, scans=ids)
+
+
+def conclude(bench: Bench) -> Measurement:
+    """Checks that the conditions held to the end, and evaluates the evidence."""
+    attempt = bench.attempt
+    setup, check = attempt.setup, attempt.liquid_check
+    try:
+        temperatures_c = check_temperatures(bench, setup, fresh=True)
+    except ConditionError as error:
+        bench.supersede(attempt, str(error))
+        raise
+    if check:
+        before_c = attempt.temperatures_c["liquid"][0]
+        for finding in site.temperature_change_findings(before_c, temperatures_c["liquid"]):
+            raise Disturbed(finding.rule, finding.message)
+        if not holds(bench, check, setup):
+            rule = "LIQ-4" if setup.method == "apd" else "LIQ-3"
+            raise Disturbed(rule, "The liquid check ran out during the measurement.")
+    return evaluate(attempt)
+
+
+def _prepare(bench: Bench, setup: Setup) -> LiquidCheck | None:
+    """Goes round again after a long wait at a prompt, since what was checked may have run out."""
+    duration_s = measurement_cost(bench.config, bench.rack, setup).max.time_s
+    handling.equip(bench, *handling.equipment_for(bench.config, setup))
+    while True:
+        require_calibration(bench, calibrated_for(bench.rack, setup))
+        check_temperatures(bench, setup)
+        check = None if setup.method == "ipd" else current_liquid_check(bench, setup, duration_s)
+        check_noise(bench, setup)
+        checked_s = bench.now_s()
+        handling.place(bench, setup)
+        if 0 <= bench.now_s() - checked_s <= _LONG_PAUSE_S:
+            return check
+
+
+def _continued(bench: Bench, setup: Setup, purpose: Purpose, volume: Grid | None) -> Attempt | None:
+    """The half-done attempt at this set-up, if it can go on. Any other is superseded."""
+    found = None
+    for attempt in [attempt for attempt in bench.record.attempts.values() if attempt.open]:
+        wanted = (attempt.setup, attempt.purpose, attempt.volume) == (setup, purpose, volume)
+        if not wanted or attempt.bench is not bench.config or bench.state.equipped:
+            bench.supersede(attempt, "it was interrupted")
+        elif _has_moved(bench, attempt):
+            bench.supersede(attempt, "the device was moved in between")
+        elif not any(scan.kind == "reference" and scan.complete for scan in attempt.scans):
+            bench.supersede(attempt, "it was interrupted before its reference reading")
+        else:
+            _take_as_placed(bench, attempt)
+            found = attempt
+    return found
+
+
+def _has_moved(bench: Bench, attempt: Attempt) -> bool:
+    text = (
+        f"{attempt.setup} is half done. Has the device, the phantom or the probe been moved since?"
+    )
+    return bench.ask(Prompt("device_moved", text, kind="yes_no")) != "no"
+
+
+def _take_as_placed(bench: Bench, attempt: Attempt) -> None:
+    state = bench.state
+    handling.take_as_equipped(bench, *handling.equipment_for(bench.config, attempt.setup))
+    state.placement = attempt.setup.placement
+    if attempt.setup.sensor == "vector_probe":
+        state.roll_deg = float("nan")
+    # The measurement began with enough charge, and the reference point will tell if it is gone.
+    state.battery_used_s = 0.0
+
+
+def _still_agrees(bench: Bench, attempt: Attempt) -> bool:
+    """The reference point must read as it did, within DRF-2's 5 %."""
+    bench.state.attempt = attempt
+    before = reference_scan(bench)
+    assert before is not None
+    earlier_scans = list(attempt.scans)
+    again = run_scan(bench, attempt.setup, "watch", before.grid, afresh=True)
+    try:
+        percent = compare(bench, attempt.setup, before, again)
+        reason = f"changed by {percent:.1f} %" if above(percent, DRIFT_PERCENT) else None
+    except Disturbed:
+        reason = "reads otherwise"
+    if reason:
+        bench.supersede(attempt, f"after the pause, the reference point {reason} (DRF-1)")
+        bench.state.attempt = None
+        return False
+    bench.state.unclaimed = earlier_scans
+    return True

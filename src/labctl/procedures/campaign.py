@@ -1,0 +1,95 @@
+"""The campaign: every band, state and position, the follow-ups, and the sums' extra scans."""
+
+from labctl.findings import Finding
+from labctl.model.matrix import Series, matrix
+from labctl.model.measurement import Measurement
+from labctl.model.record import Attempt
+from labctl.model.setup import Setup
+from labctl.procedures.attempts import end_attempt, open_attempt, until_undisturbed
+from labctl.procedures.bench import Bench, OperatorRepeats, OperatorSkips
+from labctl.procedures.estimate import time_left
+from labctl.procedures.ipd import scan_ipd
+from labctl.procedures.liquid_check import closing_liquid_checks
+from labctl.procedures.ordering import next_task
+from labctl.procedures.sar import scan_common_volume, scan_sar
+from labctl.procedures.transmit import rf_off
+from labctl.results.outstanding import Task, outstanding
+
+
+def measure(bench: Bench, setup: Setup) -> Measurement:
+    """SAR, APD or IPD for one set-up. One that this run already has is not measured again."""
+    done = [a.result for a in bench.record.current() if a.setup == setup and a.result]
+    result = done[-1] if done else _perform(bench, Task(setup)).result
+    assert result is not None
+    rf_off(bench)
+    return result
+
+
+def _perform(bench: Bench, task: Task) -> Attempt:
+    setup, volume = task
+
+    def once() -> Attempt:
+        if volume:
+            return scan_common_volume(bench, setup, volume)
+        return (scan_ipd if setup.method == "ipd" else scan_sar)(bench, setup)
+
+    return until_undisturbed(bench, setup, once)
+
+
+def campaign(bench: Bench) -> None:
+    """Measures whatever the rules still ask for, until they ask for nothing more."""
+    plan: list[Series] = matrix(bench.sequence, bench.config)
+    last = next((attempt.setup for attempt in reversed(bench.record.attempts.values())), None)
+    while tasks := outstanding(bench.record, plan):
+        task = next((t for t in tasks if t.setup == last), None) or next_task(
+            bench.config, last, tasks
+        )
+        last = task.setup
+        text = f"{task.setup}{', common volume' if task.volume else ''}"
+        bench.log("step", text=text, **time_left(bench, plan, tasks, task))
+        bench.state.may_skip = True
+        try:
+            _perform(bench, task)
+        except OperatorRepeats:
+            repeated = [attempt for attempt in bench.record.current() if attempt.result][-1]
+            bench.supersede(repeated, "the operator asked to repeat it")
+            last = repeated.setup
+        except OperatorSkips as reason:
+            _skip(bench, task, tasks, str(reason))
+        finally:
+            bench.state.may_skip = False
+    rf_off(bench)
+    closing_liquid_checks(bench)
+
+
+def _skip(bench: Bench, task: Task, tasks: list[Task], reason: str) -> None:
+    """Skipping a placement skips all that was to be measured there."""
+    for attempt in [attempt for attempt in bench.record.attempts.values() if attempt.open]:
+        bench.supersede(attempt, "the operator skipped it")
+    placement = task.setup.placement
+    unplaced = bench.state.placement != placement
+    for setup, volume in (
+        [t for t in tasks if t.setup.placement == placement] if unplaced else [task]
+    ):
+        attempt = open_attempt(bench, setup, "volume" if volume else "measurement", volume)
+        end_attempt(bench, attempt, skipped=reason)
+
+
+def closing_findings(bench: Bench) -> list[Finding]:
+    """What can be said only of the whole run."""
+    record, findings = bench.record, []
+    results = [a for a in record.current() if a.result and not a.setup.is_system_check]
+    plan = matrix(bench.sequence, bench.config)
+    if plan and (missing := outstanding(record, plan)):
+        message = f"{len(missing)} measurements that the rules ask for were not made."
+        findings.append(Finding("FRQ-1", "error", message))
+    if results and not plan:
+        message = "A program chose the set-ups, so they may not be all that the rules ask for."
+        findings.append(Finding("FRQ-1", "warning", message))
+    for band in dict.fromkeys(attempt.setup.band for attempt in results):
+        if not any(a.evidence["reference"] for a in results if a.setup.band == band):
+            message = (
+                f"`{band}` gave no field at any position, so nothing shows that it transmitted."
+            )
+            findings.append(Finding("DUT-2", "error", message))
+    return findings

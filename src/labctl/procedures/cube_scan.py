@@ -1,0 +1,142 @@
+"""The cube scan (SCN-3 to SCN-6, SCN-11, SCN-12)."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from labctl.evaluation.sar import ROUGHNESS_LIMIT, Peak, cube_side_mm
+from labctl.model.grids import LiquidGrids, enlarged, shared_sides, sides_near
+from labctl.model.record import Scan
+from labctl.model.setup import Grid, Setup
+from labctl.procedures.bench import Bench, Disturbed
+from labctl.procedures.drift_check import (
+    Drift,
+    detection_floor,
+    require_live_axes,
+    require_not_lower,
+    steady_share,
+    strongest_point,
+)
+from labctl.procedures.scanning import run_scan, scene
+from labctl.results.fields import peak_of, sar_of, value_of, volume_of
+from labctl.rules.compare import at_least, below
+
+_MOST_ENLARGEMENTS = 8
+_MOST_REFINEMENTS = 2
+_AGREEMENT = 0.03
+
+
+class Centre(Protocol):
+    @property
+    def x_mm(self) -> float: ...
+
+    @property
+    def y_mm(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Cube:
+    """`value` is the uncorrected 10 g SAR in W/kg, or APD in W/m²."""
+
+    scan: Scan
+    peak: Peak
+    value: float
+
+    def covers(self, place: Centre, setup: Setup) -> bool:
+        """SCN-10: an averaging cube centred there lies within this scan."""
+        return not any(
+            sides_near(self.scan.grid, place.x_mm, place.y_mm, cube_side_mm(setup.mass_g) / 2)
+        )
+
+
+def cube_scan(bench: Bench, setup: Setup, centre: Centre) -> Cube:
+    """Scans a volume around a peak; wider if the best cube touches a side, finer if need be."""
+    grids, thresholds = (
+        LiquidGrids(setup, bench.config, scene(bench, setup)),
+        bench.config.refinement,
+    )
+    lateral = depth = 1.0
+    for refinements in range(_MOST_REFINEMENTS + 1):
+        scan = _wide_enough(bench, setup, grids.cube(centre.x_mm, centre.y_mm, lateral, depth))
+        volume, centre = volume_of(scan), peak_of(scan, setup.mass_g)
+        if not at_least(float(sar_of(scan).max()), thresholds.from_sar_w_per_kg):
+            break
+        too_steep = below(100 * volume.second_layer_ratio, thresholds.second_layer_percent)
+        too_sharp = volume.half_width_mm <= grids.cube_step_mm * lateral
+        if not (too_steep or too_sharp):
+            break
+        if refinements == _MOST_REFINEMENTS:
+            bench.note("SCN-12", "error", "The field is too sharp even for the finer grid.")
+        else:
+            bench.note(
+                "SCN-12", "info", "The field changes quickly, so the cube was rescanned finer."
+            )
+            lateral, depth = lateral * (0.6 if too_sharp else 1), depth * (0.5 if too_steep else 1)
+    _require_in_range(bench, setup, scan)
+    return Cube(scan, peak_of(scan, setup.mass_g), value_of(scan, setup))
+
+
+def scan_volume(bench: Bench, setup: Setup, grid: Grid, extends: Scan | None = None) -> Scan:
+    """A real field is smooth, so a rough scan is made again: a spoilt one does not repeat."""
+    scan = run_scan(bench, setup, "cube", grid, extends=extends)
+    require_live_axes(bench, setup, scan)
+    if not _has_field(bench, setup, scan) or volume_of(scan).roughness <= ROUGHNESS_LIMIT:
+        return scan
+    again = run_scan(bench, setup, "cube", grid)
+    if volume_of(again).roughness > ROUGHNESS_LIMIT:
+        if not math.isclose(value_of(scan, setup), value_of(again, setup), rel_tol=_AGREEMENT):
+            raise Disturbed("SCN-11", "The cube scan is rough, and does not repeat.")
+        bench.note("SCN-11", "warning", "The field is rougher than usual, in two scans that agree.")
+    else:
+        bench.note("SCN-11", "info", "A rough cube scan was made again.")
+    return again
+
+
+def recheck_cube(bench: Bench, setup: Setup, cube: Scan, drift: Drift) -> None:
+    """A dip in power that lasted the whole cube scan would leave it smooth."""
+    if drift.before:
+        again = run_scan(bench, setup, "recheck", strongest_point(bench, setup, cube), afresh=True)
+        read, read_again = float(cube.power().max()), float(again.power().item())
+        require_not_lower(bench, setup, read, read_again, steady_share(drift), "The cube scan")
+
+
+def _wide_enough(bench: Bench, setup: Setup, grid: Grid) -> Scan:
+    if reason := scene(bench, setup).objection(grid):
+        raise Disturbed("SCN-10", f"The cube scan is out of reach: {reason}. Centre the device.")
+    scan, reason = scan_volume(bench, setup, grid), "it has grown many times"
+    for _ in range(_MOST_ENLARGEMENTS):
+        peak = peak_of(scan, setup.mass_g)
+        if not peak.at_edge or not _has_field(bench, setup, scan):
+            return scan
+        angle = math.radians(peak.angle_deg)
+        reach_mm = cube_side_mm(setup.mass_g) / 2 * (abs(math.cos(angle)) + abs(math.sin(angle)))
+        sides = sides_near(scan.grid, peak.x_mm, peak.y_mm, reach_mm + 0.5)
+        if _belongs_to_next_placement(bench, setup, peak):
+            return scan
+        larger = enlarged(scan.grid, sides if any(sides) else (True, True, True, True))
+        if objection := scene(bench, setup).objection(larger):
+            reason = objection
+            break
+        scan = scan_volume(bench, setup, larger, extends=scan)
+    if (peak := peak_of(scan, setup.mass_g)).at_edge:
+        weak = peak.sar_w_per_kg < bench.config.refinement.from_sar_w_per_kg
+        message = f"The best cube touches the scan's side, and the scan cannot grow: {reason}."
+        bench.note("SCN-12", "warning" if weak else "error", message)
+    return scan
+
+
+def _belongs_to_next_placement(bench: Bench, setup: Setup, peak: Peak) -> bool:
+    """FRQ-6: the overlap puts a peak at this edge well inside the neighbouring placement."""
+    area = LiquidGrids(setup, bench.config, scene(bench, setup)).area()
+    near = sides_near(area, peak.x_mm, peak.y_mm, cube_side_mm(setup.mass_g))
+    return any(a and b for a, b in zip(near, shared_sides(setup, bench.config), strict=True))
+
+
+def _has_field(bench: Bench, setup: Setup, scan: Scan) -> bool:
+    return bool(scan.power().max() > 3 * detection_floor(bench, setup))
+
+
+def _require_in_range(bench: Bench, setup: Setup, scan: Scan) -> None:
+    highest_w_per_kg = scene(bench, setup).probe.highest_sar_w_per_kg
+    if sar_of(scan).max() > highest_w_per_kg:
+        bench.note("ENV-5", "error", f"A reading is beyond the probe's {highest_w_per_kg:g} W/kg.")

@@ -1,0 +1,171 @@
+"""What a set-up needs of the bench, checked without touching an instrument."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.findings import Finding, errors_in
+from labctl.model.bench import BenchFile
+from labctl.model.geometry import Scene, evaluation_surface
+from labctl.model.grids import AirGrids, LiquidGrids
+from labctl.model.setup import Grid, Setup
+from labctl.model.stages import stage_of, travel_of
+from labctl.procedures.bench import Rack
+from labctl.procedures.motion import scene_of
+from labctl.procedures.scanning import slot_of
+from labctl.procedures.transmit import station_for
+from labctl.results.liquid import PLAIN_MODEL_UP_TO_HZ
+from labctl.rules import corrections, site
+from labctl.units import format_frequency
+
+_PLACES_NAMED = 4
+
+
+class ProblemAt(InputError):
+    """An InputError that knows which key to blame: of the `band`, the `test` or the `bench`."""
+
+    def __init__(self, message: str, where: str, *keys: str) -> None:
+        super().__init__(message)
+        self.where, self.keys = where, keys
+
+
+def slots_for(rack: Rack, setup: Setup) -> list[str]:
+    slots = ["scanner", slot_of(setup.sensor), "room_thermometer"]
+    if setup.method != "ipd":
+        slots += ["thermometer", "network_analyzer"] if setup.band else ["thermometer"]
+    if setup.is_system_check:
+        return [*slots, "signal_generator", "power_meter"]
+    return [*slots, station_for(rack, setup.link)] if setup.band else slots
+
+
+def calibrated_for(rack: Rack, setup: Setup) -> list[str]:
+    """ENV-11: the names whose calibration this set-up rests on."""
+    source = [setup.band] if setup.is_system_check else []
+    return list(dict.fromkeys([*slots_for(rack, setup), setup.sensor, *source]))
+
+
+def require_slots(rack: Rack, slots: Iterable[str]) -> None:
+    if missing := [f"`{slot}`" for slot in slots if not rack.has(slot)]:
+        message = f"This sequence needs {' and '.join(missing)}. Add it under `instruments`."
+        raise ProblemAt(message, "bench", "instruments")
+
+
+def require_possible(config: BenchFile, rack: Rack, setup: Setup) -> list[Finding]:
+    """Refuses a set-up that this bench cannot measure by the rules, and returns lesser findings."""
+    require_slots(rack, slots_for(rack, setup))
+    scene, hz = scene_of(config, rack, setup), setup.frequency_hz
+    if not scene.probe.covers(hz):
+        spans = ", ".join(
+            " to ".join(map(format_frequency, span)) for span in scene.probe.ranges_hz
+        )
+        raise ProblemAt(
+            f"{format_frequency(hz)} is outside the calibration of the probe `{scene.probe.name}` "
+            f"({spans}; ENV-11). Use a probe that is calibrated there.",
+            "band",
+            "range",
+        )
+    if setup.link.lowered_power_dbm is not None and not corrections.may_lower_power(setup.quantity):
+        message = "APD must be measured at maximum power (DUT-3). Remove `lowered_power`."
+        raise ProblemAt(message, "band", "lowered_power")
+    budget = "ipd" if setup.method == "ipd" else "sar"
+    if setup.band and not setup.is_system_check and not getattr(config.uncertainty, budget):
+        message = (
+            f"A verdict needs an uncertainty budget (UNC-1 to UNC-3). Add `uncertainty.{budget}`."
+        )
+        raise ProblemAt(message, "bench", "uncertainty")
+    findings = _equipment_findings(config, setup, scene)
+    if setup.method == "ipd":
+        in_air = AirGrids(setup, config, scene)
+        in_air.check()
+        evaluation_surface(setup, config)
+        _require_reach(scene, in_air.search())
+        return findings
+    require_liquid(config, hz)
+    grids = LiquidGrids(setup, config, scene)
+    try:
+        grids.check()
+    except InputError as error:
+        raise ProblemAt(str(error), "test", "grid") from None
+    area = grids.area()
+    _require_reach(scene, area)
+    _require_angle(scene, grids, area)
+    _require_reach(scene, grids.cube(*setup.offset_mm))
+    return findings
+
+
+def require_liquid(config: BenchFile, frequency_hz: float) -> None:
+    config.liquid_for(frequency_hz)
+    config.target(frequency_hz)
+    if config.dielectric_probe is None and frequency_hz > PLAIN_MODEL_UP_TO_HZ:
+        message = "Above 3 GHz the liquid check needs the probe's diameters (LIQ-1). Add `dielectric_probe`."
+        raise ProblemAt(message, "bench", "liquids")
+
+
+def _require_reach(scene: Scene, grid: Grid) -> None:
+    if reason := scene.objection(grid):
+        message = f"The probe cannot make the scan: {reason}. Check the phantom and `travel`."
+        raise ProblemAt(message, "bench", "phantoms", scene.stage)
+
+
+def _require_angle(scene: Scene, grids: LiquidGrids, area: Grid) -> None:
+    angles_deg, bounds = scene.angles_deg(area), grids.bounds
+    steep = [
+        f"({area.x_mm[i]:.0f}, {area.y_mm[j]:.0f}) mm at {angles_deg[i, j]:.0f}°"
+        for i, j in zip(
+            *np.unravel_index(np.argsort(-angles_deg, axis=None), angles_deg.shape), strict=True
+        )
+        if not bounds.allows_angle(angles_deg[i, j])
+    ]
+    if steep:
+        raise ProblemAt(
+            f"This scanner cannot tilt the probe, which must stay within {bounds.probe_angle_deg:g}° "
+            f"of the surface's normal (SCN-7). In `{grids.setup.position}` it would not at "
+            f"{len(steep)} places on the device: {', '.join(steep[:_PLACES_NAMED])}. Use an arm.",
+            "bench",
+            "instruments",
+            "scanner",
+        )
+
+
+def _equipment_findings(config: BenchFile, setup: Setup, scene: Scene) -> list[Finding]:
+    method, probe, hz = setup.method, scene.probe, setup.frequency_hz
+    stage, travel = stage_of(config, setup.stage), travel_of(config)
+    of_stage, undeclared = [], []
+    if stage.holder:
+        of_stage += site.holder_findings(
+            method, stage.holder.permittivity, stage.holder.loss_tangent
+        )
+    else:
+        undeclared.append(("ENV-8", "holder"))
+    if (effect := stage.reflections.effect(method)) is not None:
+        of_stage += site.reflection_findings(method, effect, stage.reflections.in_budget)
+    else:
+        undeclared.append(("ENV-4", f"reflections.{method}"))
+    of_probe = site.probe_range_findings(
+        method, probe.lowest_sar_w_per_kg, probe.highest_sar_w_per_kg
+    )
+    if method != "ipd":
+        of_probe += site.tip_findings(hz, probe.tip_diameter_mm, config.target(hz))
+        if shell := getattr(stage, "shell", None):
+            of_stage += site.shell_findings(
+                method, hz, shell.thickness_mm, shell.permittivity, shell.loss_tangent, shell.sag_mm
+            )
+        else:
+            undeclared.append(("ENV-9", "shell"))
+    of_scanner = site.scanner_findings(method, travel.accuracy_mm, travel.resolution_mm)
+    for found, keys in (
+        (of_stage, ("phantoms", setup.stage)),
+        (of_probe, ("instruments", setup.sensor)),
+        (of_scanner, ("travel",)),
+    ):
+        for error in errors_in(found):
+            raise ProblemAt(f"{error.message[:-1]} ({error.rule}).", "bench", *keys)
+    return of_stage + [
+        Finding(
+            rule,
+            "warning",
+            f"The bench file does not give `phantoms.{setup.stage}.{key}`, so it is unchecked.",
+        )
+        for rule, key in undeclared
+    ]

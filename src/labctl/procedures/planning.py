@@ -1,0 +1,261 @@
+"""Holds a sequence against a bench before anything moves, and lists all that is wrong."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+
+from labctl.errors import InputError
+from labctl.findings import Finding
+from labctl.instruments.manual import OperatorThermometer
+from labctl.instruments.roles import Pose
+from labctl.model import stages
+from labctl.model.bench import BenchFile
+from labctl.model.geometry import Scene
+from labctl.model.matrix import DEVICE_TESTS, link_at, setups_of
+from labctl.model.sequence import FieldSurvey, Sequence, Test
+from labctl.model.setup import Grid, Place, Setup
+from labctl.procedures.bench import Rack
+from labctl.procedures.needs import (
+    ProblemAt,
+    calibrated_for,
+    require_liquid,
+    require_possible,
+    require_slots,
+    slots_for,
+)
+from labctl.procedures.site_check import due_dates
+from labctl.rules import limits, site
+from labctl.units import dbm_to_w, format_frequency
+
+Locate = Callable[..., str]  # keys to `file:line`
+
+
+@dataclass
+class Plan:
+    slots: list[str] = field(default_factory=list)  # the instruments that it uses
+    setups: list[Setup] = field(default_factory=list)  # all that it could come to measure
+    findings: list[Finding] = field(default_factory=list)
+
+
+class Planner:
+    def __init__(
+        self,
+        sequence: Sequence,
+        config: BenchFile,
+        rack: Rack,
+        in_sequence: Locate,
+        in_bench: Locate,
+    ) -> None:
+        self.sequence, self.config, self.rack = sequence, config, rack
+        self.in_sequence, self.in_bench = in_sequence, in_bench
+        self.plan = Plan(findings=limits.environment_findings(sequence.environment))
+        self.calibrated: list[str] = []
+        self.problems: dict[str, tuple[str, str]] = {}
+
+    def checked(self, today: date) -> Plan:
+        self._check_bench()
+        self._check_device()
+        if not self.problems:
+            for number, test in enumerate(self.sequence.tests):
+                with self._blaming(self.in_sequence("tests", number, test.kind)):
+                    self._check_test(number, test)
+            self._check_calibration(today)
+        if not self.problems:
+            self._check_coverage()
+        if self.problems:
+            raise InputError(
+                "\n".join(f"{place}: {text}" for place, text in self.problems.values())
+            )
+        self.plan.slots = list(dict.fromkeys(self.plan.slots))
+        self.plan.findings = list(dict.fromkeys(self.plan.findings))
+        return self.plan
+
+    @contextmanager
+    def _blaming(
+        self, place: str, test: tuple[str | int, ...] = (), band: str = ""
+    ) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            key = f"{place} {error}"
+            if isinstance(error, ProblemAt):
+                bands = [b.name for b in self.sequence.device.bands] if self.sequence.device else []
+                if error.where == "bench":
+                    place = self.in_bench(*error.keys)
+                elif error.where == "band" and band in bands:
+                    place = self.in_sequence("device", "bands", bands.index(band), *error.keys)
+                elif test:
+                    place = self.in_sequence(*test, *error.keys)
+                key = f"{place} {error.keys}"  # the same fault at another frequency is not news
+            self.problems.setdefault(key, (place, str(error)))
+
+    def _check_bench(self) -> None:
+        config = self.config
+        for name, stage in config.phantoms:
+            if stage is not None:
+                with self._blaming(self.in_bench("phantoms", name, "points")):
+                    stages.registration_of(stage)
+        if config.phantoms.head and self.sequence.uses_head:
+            with self._blaming(self.in_bench("phantoms", "head", "mesh")):
+                stages.require_sound_head(config)
+        if config.travel and not self.problems:
+            with self._blaming(self.in_bench("travel", "park")):
+                guard = stages.Guard(config, None)
+                if reason := guard.objection(Pose(*config.travel.park_mm)):
+                    raise InputError(
+                        f"`park` {reason}. Choose a place within the limits, with z at "
+                        f"{guard.safe_z_mm:.1f} mm or higher."
+                    )
+
+    def _check_device(self) -> None:
+        if (device := self.sequence.device) is None:
+            return
+        names = [band.name for band in device.bands]
+        for number, band in enumerate(device.bands):
+            with self._blaming(self.in_sequence("device", "bands", number)):
+                if band.name in names[:number]:
+                    raise InputError(f"Two bands are named `{band.name}`. Rename one.")
+                limits.split_band(band.range_hz, "sar")
+                for sub_band in band.range_hz:
+                    link_at(band, sub_band[0], [sub_band])
+        for number, group in enumerate(device.simultaneous):
+            with self._blaming(self.in_sequence("device", "simultaneous", number)):
+                if len({device.band(name).name for name in group}) < len(group):
+                    raise InputError("A band stands twice in this group. Name each once.")
+
+    def _check_test(self, number: int, test: Test) -> None:
+        if test.liquid_check:
+            self._uses(["network_analyzer", "thermometer"])
+            for frequency_hz in test.liquid_check.frequencies_hz:
+                require_liquid(self.config, frequency_hz)
+        elif test.field_survey:
+            self._check_survey(test.field_survey)
+        elif test.total_exposure and not self.sequence.require_device().simultaneous:
+            raise InputError("No bands transmit at once. List them under `device.simultaneous`.")
+        keys, checked = ("tests", number, test.kind), set()
+        for setup in setups_of(test, self.sequence, self.config):
+            self.plan.setups.append(setup)
+            if (
+                alike := (setup.link, setup.quantity, setup.position, setup.offset_mm)
+            ) not in checked:
+                checked.add(alike)
+                with self._blaming(self.in_sequence(*keys), keys, setup.band):
+                    self.plan.findings += require_possible(self.config, self.rack, setup)
+                    self.plan.slots += slots_for(self.rack, setup)
+                    self.calibrated += calibrated_for(self.rack, setup)
+
+    def _uses(self, slots: list[str]) -> None:
+        require_slots(self.rack, slots)
+        self.plan.slots += slots
+        self.calibrated += slots
+
+    def _check_survey(self, survey: FieldSurvey) -> None:
+        self._uses(["air_probe", "scanner"] if survey.moved_by == "scanner" else ["air_probe"])
+        probe = self.rack.described("air_probe").probe
+        for frequency_hz in survey.frequencies_hz:
+            if not probe.covers(frequency_hz):
+                raise InputError(
+                    f"{format_frequency(frequency_hz)} is outside the calibration of the probe "
+                    f"`{probe.name}` (ENV-11). Use a probe that is calibrated there."
+                )
+        if survey.moved_by == "scanner":
+            scene = Scene(self.config, "air", probe, False, None)
+            for number, point in enumerate(survey.points, 1):
+                if reason := scene.objection(Grid.point(*point.at_mm)):
+                    raise InputError(f"The scanner cannot reach point {number}: {reason}. Move it.")
+
+    def _check_calibration(self, today: date) -> None:
+        for name, due in due_dates(self.config, self.calibrated).items():
+            is_slot = name in self.config.slots()
+            if due is None:
+                if not (is_slot and isinstance(self.rack.described(name), OperatorThermometer)):
+                    message = f"The bench file gives no calibration date for `{name}`."
+                    self.plan.findings.append(Finding("ENV-11", "warning", message))
+            elif site.calibration_findings(name, due, today):
+                keys = (
+                    ("instruments", name)
+                    if is_slot
+                    else (name if name == "vector_probe" else "system_check",)
+                )
+                with self._blaming(self.in_bench(*keys, "calibration", "due")):
+                    raise InputError(
+                        f"The calibration of `{name}` ran out on {due} (ENV-11). Recalibrate it, "
+                        "then update `calibration.due`."
+                    )
+
+    def _check_coverage(self) -> None:
+        """LIM-7 to LIM-9, and that simultaneous bands can be added at every place."""
+        sequence, device = self.sequence, self.sequence.device
+        if device is None or not any(test.kind in DEVICE_TESTS for test in sequence.tests):
+            return
+        tested: dict[str, list[Setup]] = {}
+        for test in sequence.tests:
+            if test.kind in DEVICE_TESTS:
+                for setup in setups_of(test, sequence, self.config):
+                    tested.setdefault(setup.band, []).append(setup)
+        for number, band in enumerate(device.bands):
+            with self._blaming(self.in_sequence("device", "bands", number, "range")):
+                self.plan.findings += _band_findings(sequence, number, tested.get(band.name, []))
+        if device.voice and not any(setup.head for setups in tested.values() for setup in setups):
+            message = (
+                "The device carries voice beside the head, and this sequence has no head test."
+            )
+            self.plan.findings.append(Finding("LIM-9", "warning", message))
+        for number, group in enumerate(device.simultaneous):
+            places = {name: {s.place for s in tested[name]} for name in group if name in tested}
+            everywhere: set[Place] = set().union(*places.values())
+            with self._blaming(self.in_sequence("device", "simultaneous", number)):
+                for name in (name for name in places if places[name] != everywhere):
+                    raise InputError(
+                        f"`{name}` is not tested at {min(everywhere - places[name])}, so it cannot "
+                        "be added to the others there (MB-1, TER-1). Give these bands' tests the "
+                        "same positions and distances."
+                    )
+
+
+def _band_findings(sequence: Sequence, number: int, setups: list[Setup]) -> list[Finding]:
+    device = sequence.require_device()
+    band = device.bands[number]
+    needed = needed_tests(sequence, number)
+    if not setups:
+        if not needed:
+            return [Finding("LIM-8", "info", f"`{band.name}` is exempt, and was not tested.")]
+        message = f"`{band.name}` is not tested here, and the verdict does not cover it. It needs "
+        return [Finding("LIM-9", "warning", f"{message}{' and '.join(needed)}.")]
+    for head in {setup.head for setup in setups}:
+        methods = {setup.quantity[:3] for setup in setups if setup.head == head}
+        top_hz = max(high for _, high in band.range_hz)
+        sar_met = "sar" in methods or not limits.split_band(band.range_hz, "sar")
+        density_met = top_hz <= 6e9 or "ipd" in methods or ("apd" in methods and top_hz <= 10e9)
+        if not (sar_met and density_met):
+            raise InputError(
+                f"`{band.name}` crosses 6 or 10 GHz, and only a part of it is tested (LIM-7). "
+                "Add a test for the rest: SAR to 6 GHz, `apd` to 10 GHz, `ipd` above 6 GHz."
+            )
+    return []
+
+
+def needed_tests(sequence: Sequence, number: int) -> list[str]:
+    """LIM-1 to LIM-9: which tests a band needs; none if it is exempt, alone and in its groups."""
+    device = sequence.require_device()
+    band = device.bands[number]
+
+    def transmitter(name: str) -> tuple[float, float]:
+        each = device.band(name)
+        average_w = dbm_to_w(each.max_power_dbm) * each.duty_cycle_percent / 100
+        return max(high for _, high in each.range_hz), average_w
+
+    groups = [[band.name], *(group for group in device.simultaneous if band.name in group)]
+    if all(limits.is_exempt(map(transmitter, group), sequence.environment) for group in groups):
+        return []
+    top_hz, tests = transmitter(band.name)[0], []
+    if limits.split_band(band.range_hz, "sar"):
+        tests += (
+            ["`body_sar`", "`head_sar`"]
+            if limits.head_limits_apply(True, device.voice)
+            else ["`body_sar`"]
+        )
+    if top_hz > 6e9:
+        tests.append("`apd` or `ipd`" if top_hz <= 10e9 else "`ipd`")
+    return tests

@@ -1,0 +1,98 @@
+"""The field survey: six minutes at each point and frequency (FLD-1)."""
+
+import math
+
+from labctl import units
+from labctl.instruments.manual import ask_quantity
+from labctl.instruments.roles import Answer, Prompt
+from labctl.model.geometry import Scene
+from labctl.model.sequence import FieldSurvey
+from labctl.model.setup import Grid
+from labctl.procedures import handling
+from labctl.procedures.bench import Bench
+from labctl.procedures.motion import move, probe_of
+from labctl.procedures.scanning import new_scan, reader
+from labctl.procedures.site_check import require_calibration
+from labctl.procedures.transmit import rf_off
+from labctl.rules.field_averages import AVERAGING_S
+
+PLANE_WAVE_FROM_HZ = 300e6  # below this, E says too little about H
+
+
+def readings_per_point(survey: FieldSurvey) -> int:
+    return math.ceil(AVERAGING_S / survey.interval_s) + 1
+
+
+def source_prompt(frequency_hz: float) -> Prompt:
+    text = (
+        f"Run the source at {units.format_frequency(frequency_hz)} at its highest power, and "
+        "switch the others off: the meter cannot tell frequencies apart."
+    )
+    return Prompt("start_source", text, {"frequency_hz": frequency_hz})
+
+
+def field_survey(bench: Bench, test: int, survey: FieldSurvey) -> None:
+    """A point that was interrupted is measured again, as its six minutes must be unbroken."""
+    events = bench.record.events_of("survey_point")
+    done = {(event["frequency_hz"], event["point"]) for event in events if event["test"] == test}
+    rf_off(bench)
+    if survey.moved_by == "scanner":
+        handling.equip(bench, "air", "air_probe", "")
+    for frequency_hz in dict.fromkeys(survey.frequencies_hz):
+        points = [n for n in range(len(survey.points)) if (frequency_hz, n) not in done]
+        if points:
+            bench.ask(source_prompt(frequency_hz))
+        for point in points:
+            _measure_point(bench, test, survey, frequency_hz, point)
+    bench.ask(
+        Prompt(
+            "stop_source",
+            "The survey is done, and the sources may go back to normal.",
+            kind="notice",
+        )
+    )
+
+
+def _measure_point(
+    bench: Bench, test: int, survey: FieldSurvey, frequency_hz: float, point: int
+) -> None:
+    require_calibration(bench, ["air_probe"])
+    at_mm = survey.points[point].at_mm
+    grid = Grid.point(*at_mm, repeats=readings_per_point(survey))
+    where = "point {} at ({:g}, {:g}, {:g}) mm".format(point + 1, *at_mm)
+    left = (
+        len(survey.points)
+        * (len(survey.frequencies_hz) - survey.frequencies_hz.index(frequency_hz))
+        - point
+    )
+    text = f"Survey at {units.format_frequency(frequency_hz)}, {where}"
+    bench.log("step", text=text, time_left_s=left * AVERAGING_S, operator_in_s=None)
+    if survey.moved_by == "scanner":
+        probe = probe_of(bench.config, bench.rack, "air_probe")
+        move(bench, next(Scene(bench.config, "air", probe, False, None).poses(grid))[1])
+    else:
+        bench.ask(
+            Prompt("place_probe", f"Stand the probe at {where}, and step away.", {"at_mm": at_mm})
+        )
+    scan = new_scan(bench, "survey", "air_probe", grid)
+    take = reader(bench, scan, frequency_hz)
+    for reading in range(grid.repeats):
+        if reading:
+            bench.clock.sleep(max(scan.times_s[0] + reading * survey.interval_s - bench.now_s(), 0))
+        take(reading, ",".join(map(repr, at_mm)))
+    h_a_per_m = None
+    if frequency_hz < PLANE_WAVE_FROM_HZ:
+        prompt = Prompt(
+            "read_h_field", "Read H here with a magnetic-field probe, in A/m over 6 minutes."
+        )
+        h_a_per_m = abs(
+            ask_quantity(lambda asked: Answer("go", bench.ask(asked)), prompt, units.H_FIELD)
+        )
+    bench.log(
+        "survey_point",
+        test=test,
+        frequency_hz=frequency_hz,
+        point=point,
+        scan=scan.id,
+        h_a_per_m=h_a_per_m,
+    )

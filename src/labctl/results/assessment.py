@@ -1,0 +1,180 @@
+"""A whole run's results, findings and verdict."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from labctl.findings import Finding, errors_in
+from labctl.model.measurement import Measurement, setup_summary
+from labctl.model.record import Attempt, LiquidCheck, Record
+from labctl.results.combined import CombinedSar, combined_sar
+from labctl.results.exposure import (
+    TotalExposure,
+    coverage_findings,
+    replaced_by_apd,
+    total_exposure,
+)
+from labctl.results.shares import shares_of
+from labctl.results.survey import Survey, surveys
+from labctl.results.system_checks import currency_findings, history, system_check_summary
+from labctl.rules.limits import RULES
+
+Verdict = Literal["pass", "fail", "invalid"]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    record: Record
+    verdict: Verdict | None
+    measurements: list[Measurement]
+    system_checks: list[Measurement]
+    combined_sar: list[CombinedSar]
+    total_exposure: list[TotalExposure]
+    surveys: list[Survey]
+    findings: list[Finding]
+
+    @property
+    def status(self) -> Literal["complete", "incomplete"]:
+        return "complete" if self.record.finished else "incomplete"
+
+    @property
+    def superseded(self) -> list[Attempt]:
+        return [attempt for attempt in self.record.attempts.values() if attempt.superseded]
+
+    @property
+    def skipped(self) -> list[Attempt]:
+        return [attempt for attempt in self.record.current() if attempt.skipped]
+
+    def summary(self) -> dict[str, Any]:
+        """What `labctl show --json` prints."""
+        record = self.record
+        return {
+            "status": self.status,
+            "verdict": self.verdict,
+            "simulated": record.simulated,
+            "device": record.sequence.device.name if record.sequence.device else None,
+            "bench_time_s": record.bench_time_s,
+            "points": record.points,
+            "measurements": [measurement.summary() for measurement in self.measurements],
+            "superseded": [_unused(attempt, attempt.superseded) for attempt in self.superseded],
+            "skipped": [_unused(attempt, attempt.skipped) for attempt in self.skipped],
+            "combined_sar": [combined.summary() for combined in self.combined_sar],
+            "total_exposure": [total.summary() for total in self.total_exposure],
+            "liquid_checks": [_liquid_summary(check) for check in record.liquid_checks],
+            "system_checks": [
+                system_check_summary(record.attempts[c.id]) for c in self.system_checks
+            ],
+            "system_check_history": history(record),
+            "surveys": [survey.summary() for survey in self.surveys],
+            "findings": [vars(finding) for finding in self.findings],
+            "record_hash": record.hash,
+        }
+
+
+def _unused(attempt: Attempt, reason: str | None) -> dict[str, Any]:
+    known = attempt.result.summary() if attempt.result else setup_summary(attempt.setup)
+    return {"id": attempt.id, "measured": None, "reported": None, **known, "reason": reason}
+
+
+def _liquid_summary(check: LiquidCheck) -> dict[str, Any]:
+    keys = ("id", "liquid", "measured_s", "water_c", "liquid_c", "values", "source")
+    return {**{key: getattr(check, key) for key in keys}, "passed": not errors_in(check.findings)}
+
+
+def assess(record: Record) -> Assessment:
+    results = [attempt.result for attempt in record.current() if attempt.result]
+    checks = [result for result in results if result.setup.is_system_check]
+    combined, totals, surveyed = combined_sar(record), total_exposure(record), surveys(record)
+    alone = [check for check in record.liquid_checks if check.stand_alone]
+
+    failures = _limit_findings(record, combined, totals)
+    failures += [f for check in alone for f in errors_in(check.findings)]
+    failures += [f for check in checks for f in _findings_of(check) if f.rule == "ENV-12"]
+    findings = failures + _record_findings(record)
+    findings += [f for combination in combined for f in combination.findings]
+    findings += [f for survey in surveyed for f in survey.judged.findings]
+    measured = [(a.setup, a.started_s) for a in record.current() if a.result]
+    findings += currency_findings(measured, history(record), record.bench)
+    if record.finished:
+        findings += coverage_findings(record)
+        findings += [Finding(**data) for data in record.events_of("closing")[-1]["findings"]]
+
+    verdict: Verdict | None = None
+    if record.finished:
+        if errors_in(failures) or any(survey.judged.verdict == "fail" for survey in surveyed):
+            verdict = "fail"
+        elif errors_in(findings) or any(survey.judged.verdict != "pass" for survey in surveyed):
+            verdict = "invalid"
+        elif results or totals or surveyed or alone:
+            verdict = "pass"
+    order = ("error", "warning", "info")
+    return Assessment(
+        record,
+        verdict,
+        [result for result in results if not result.setup.is_system_check],
+        checks,
+        combined,
+        totals,
+        surveyed,
+        sorted(dict.fromkeys(findings), key=lambda finding: order.index(finding.severity)),
+    )
+
+
+def _findings_of(result: Measurement) -> list[Finding]:
+    return [replace(f, message=f"{result.setup}: {f.message}") for f in result.findings]
+
+
+def _limit_findings(
+    record: Record, combined: list[CombinedSar], totals: list[TotalExposure]
+) -> list[Finding]:
+    """FRQ-5, UNC-4: the highest of all results decides, so each one is held against its limit."""
+    shares, findings = shares_of(record), []
+    for share in shares:
+        if (result := share.result).over_limit:
+            message = (
+                f"{result.setup}: {result.reported:.4g} {result.unit} is over the limit of "
+                f"{result.limit:g} {result.unit}."
+            )
+            if replaced_by_apd(share, shares):
+                findings.append(
+                    Finding("LIM-4", "warning", f"{message} Its APD is judged instead.")
+                )
+            else:
+                findings.append(Finding(RULES[result.setup.quantity], "error", message))
+    for sar in (sar for sar in combined if sar.over_limit):
+        message = (
+            f"{' + '.join(sar.bands)}, {sar.place}: {sar.value:.4g} W/kg together is over the "
+            f"limit of {sar.limit:g} W/kg."
+        )
+        findings.append(Finding(sar.method, "error", message))
+    for total in (total for total in totals if total.over_limit):
+        message = (
+            f"{' + '.join(total.ratios)}, {total.place}: the total exposure ratio of "
+            f"{total.ter:.4g} is over 1."
+        )
+        findings.append(Finding(total.method, "error", message))
+    return findings
+
+
+def _record_findings(record: Record) -> list[Finding]:
+    findings = [Finding(**event["finding"]) for event in record.events_of("finding")]
+    for attempt in record.attempts.values():
+        if attempt.superseded:
+            if attempt.result and attempt.result.over_limit and not attempt.setup.is_system_check:
+                message = f"{attempt.setup}: a superseded result was over the limit."
+                findings.append(Finding("FRQ-5", "warning", message))
+        elif attempt.skipped and attempt.purpose != "volume":
+            message = f"{attempt.setup}: skipped ({attempt.skipped})."
+            findings.append(Finding("FRQ-1", "error", message))
+        elif attempt.result:
+            findings += _findings_of(attempt.result)
+        elif not attempt.open:
+            findings += [replace(f, message=f"{attempt.setup}: {f.message}") for f in attempt.notes]
+    for check in record.liquid_checks:
+        findings += [finding for finding in check.findings if finding.severity != "error"]
+    for stop in record.events_of("stopped"):
+        for data in stop["findings"]:
+            finding = Finding(**data)
+            if stop is not record.stop:  # the condition was met before the run went on
+                finding = Finding(finding.rule, "info", f"The run stopped once: {finding.message}")
+            findings.append(finding)
+    return findings

@@ -1,0 +1,150 @@
+"""SAR with several bands at once: MB-1 to MB-4."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from labctl.evaluation.combining import Map, sum_maps
+from labctl.evaluation.sar import SarVolume
+from labctl.findings import Finding
+from labctl.model.grids import stepped
+from labctl.model.record import Attempt, Record
+from labctl.model.setup import Grid, Place, Setup
+from labctl.results import fields, maps
+from labctl.results.shares import Bands, groups_by_place, only, worst
+from labctl.rules import combining
+from labctl.rules.compare import ceiling
+from labctl.rules.corrections import passes
+
+
+@dataclass(frozen=True)
+class CombinedSar:
+    """In W/kg, from reported values. `steps` holds each method's value on the way (REP-3)."""
+
+    place: Place
+    bands: dict[str, float]
+    method: str
+    value: float
+    limit: float
+    steps: dict[str, float]
+    findings: tuple[Finding, ...] = ()
+    map: Map | None = field(default=None, repr=False)
+    missing_volumes: tuple[tuple[Setup, Grid], ...] = ()  # what MB-4 still has to measure
+
+    @property
+    def over_limit(self) -> bool:
+        return not passes(self.value, self.limit)
+
+    def summary(self) -> dict[str, Any]:
+        values = {key: getattr(self, key) for key in ("bands", "method", "value", "limit", "steps")}
+        return {**self.place._asdict(), **values, "unit": "W/kg"}
+
+    def by(self, method: str, value: float, found: Map) -> "CombinedSar":
+        # No sum of fields is below its largest part or above the sum of the peaks, noise aside.
+        value = min(max(value, *self.bands.values()), self.steps["MB-1"])
+        return replace(
+            self, method=method, value=value, steps={**self.steps, method: value}, map=found
+        )
+
+    def declining(self, method: str, reason: str) -> "CombinedSar":
+        message = f"{' + '.join(self.bands)}, {self.place}: {method} is not used, as {reason}."
+        return replace(self, findings=(*self.findings, Finding(method, "info", message)))
+
+
+def combined_sar(record: Record) -> list[CombinedSar]:
+    return [
+        combine(record, place, sar)
+        for _, place, bands in groups_by_place(record)
+        if len(sar := only(bands, "sar_10g")) > 1
+    ]
+
+
+def combine(record: Record, place: Place, bands: Bands) -> CombinedSar:
+    highest = [worst(shares) for shares in bands.values()]
+    peaks = {share.result.setup.band: share.result.reported for share in highest}
+    total = combining.summed_sar({place: peaks.values()})[place]
+    result = CombinedSar(place, peaks, "MB-1", total, highest[0].result.limit, {"MB-1": total})
+    asked = highest[0].result.setup.in_liquid.combine
+    attempts = [share.attempt for share in highest if share.attempt]
+    if asked == "MB-1" or len(bands) == 1 or (asked == "auto" and not result.over_limit):
+        return result
+    if len(attempts) < len(highest):
+        return result.declining("MB-4" if asked == "auto" else asked, "they are from other runs")
+    if asked == "MB-3":
+        summed = sum_maps(
+            [maps.envelope([s.average_map() for s in each]) for each in bands.values()]
+        )
+        return result.by("MB-3", float(summed.values.max()), summed)
+    if asked == "MB-2":
+        result = _by_highest_band(result, bands, attempts[0].setup.head)
+        if result.method == "MB-2" or not result.over_limit:
+            return result
+    if any(any(attempt.setup.offset_mm) for attempt in attempts) or any(
+        any(share.result.setup.offset_mm) for shares in bands.values() for share in shares
+    ):
+        return result.declining("MB-4", "the device needs several placements")
+    return _by_volume(result, record, attempts)
+
+
+def _by_highest_band(result: CombinedSar, bands: Bands, head: bool) -> CombinedSar:
+    """MB-2. A band that decays slowly counts for more in 10 g than its area scan shows, so the
+    maps must be apart both as scanned and when scaled to their 10 g values."""
+    scans = [
+        [(maps.area_map(share.attempt), share.result) for share in shares if share.attempt]
+        for shares in bands.values()
+    ]
+    as_scanned = [[maps.scaled(area, r.factors.product) for area, r in band] for band in scans]
+    as_averaged = [[maps.with_peak(area, r.reported) for area, r in band] for band in scans]
+    highest, excess, apart = max(result.bands.values()), 0.0, True
+    for distributions in (as_averaged, as_scanned):
+        single = [sum_maps([maps.envelope(band)], combining.MAP_STEP_MM) for band in distributions]
+        summed = sum_maps(single, combining.MAP_STEP_MM)
+        top, single_top = float(summed.values.max()), max(float(m.values.max()) for m in single)
+        apart &= combining.highest_band_suffices(top, single_top, highest, result.limit, head)
+        excess = max(excess, 100 * (top / single_top - 1) if single_top > 0 else 0)
+    result = replace(result, steps={**result.steps, "MB-2 excess_percent": excess})
+    if apart:
+        return result.by("MB-2", highest, summed)
+    if excess > 5:
+        return result.declining(
+            "MB-2", f"the hot spots overlap: their sum is {excess:.0f} % higher"
+        )
+    return result.declining("MB-2", "SAR at the head is 70 % of the limit or more")
+
+
+def _by_volume(result: CombinedSar, record: Record, singles: list[Attempt]) -> CombinedSar:
+    """MB-4, with each band at its worst frequency."""
+    grid = volume_grid(singles)
+    done = {
+        attempt.setup: attempt for attempt in record.current("volume") if attempt.volume == grid
+    }
+    if missing := tuple((a.setup, grid) for a in singles if a.setup not in done):
+        return replace(result, missing_volumes=missing)
+    total = np.zeros(grid.shape)
+    for attempt in (done[single.setup] for single in singles):
+        if attempt.result is None:
+            return result.declining("MB-4", "a volume scan was skipped or out of reach")
+        total += fields.sar_of(attempt.evidence["cubes"][0]) * attempt.result.factors.product
+    volume = SarVolume(grid.x_mm, grid.y_mm, grid.z_mm, total)
+    if (peak := volume.peak(10)).at_edge:
+        return result.declining("MB-4", "the summed peak is at the volume's side")
+    x_mm, y_mm = (np.arange(axis[0], axis[-1], 1.0) for axis in (grid.x_mm, grid.y_mm))
+    return result.by("MB-4", peak.sar_w_per_kg, Map(x_mm, y_mm, volume.average_map(10, x_mm, y_mm)))
+
+
+def volume_grid(singles: list[Attempt]) -> Grid:
+    """One volume around all the bands' cube scans, as fine and as deep as any of them."""
+    grids = [cube.grid for attempt in singles for cube in attempt.evidence["cubes"]]
+    step_mm = round(min(grid.x_mm[1] - grid.x_mm[0] for grid in grids), 3)
+    axes = []
+    for spans in ([grid.x_mm for grid in grids], [grid.y_mm for grid in grids]):
+        low, high = min(axis[0] for axis in spans), max(axis[-1] for axis in spans)
+        axes.append(stepped((low + high) / 2, ceiling((high - low) / step_mm) + 1, step_mm))
+    finest = min((grid.z_mm for grid in grids), key=lambda z: z[1] - z[0])
+    depths = [round(z - finest[0] + min(grid.z_mm[0] for grid in grids), 3) for z in finest]
+    while depths[-1] - depths[0] < max(grid.z_mm[-1] - grid.z_mm[0] for grid in grids):
+        depths.append(round(2 * depths[-1] - depths[-2], 3))
+    x_mm, y_mm = axes
+    anchor = (round((x_mm[0] + x_mm[-1]) / 2, 2), round((y_mm[0] + y_mm[-1]) / 2, 2))
+    return Grid(x_mm, y_mm, tuple(depths), anchor)

@@ -1,0 +1,130 @@
+"""The total exposure ratio of SAR and power density together: TER-1 to TER-3."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+from labctl.evaluation.combining import Map, sum_maps
+from labctl.findings import Finding
+from labctl.model.record import Record
+from labctl.model.setup import Place
+from labctl.results import maps
+from labctl.results.combined import combine
+from labctl.results.shares import Bands, Share, groups_by_place, only, shares_of, worst
+from labctl.rules.compare import at_most
+from labctl.rules.corrections import passes
+from labctl.rules.limits import RANGES_HZ
+
+_DENSITIES = ("apd_4cm2", "ipd_4cm2", "ipd_1cm2")
+
+
+@dataclass(frozen=True)
+class TotalExposure:
+    """`ratios` holds each band's peak ratio, and `steps` each method's sum on the way."""
+
+    place: Place
+    ratios: dict[str, float]
+    method: str
+    ter: float
+    steps: dict[str, float]
+    map: Map | None = field(default=None, repr=False)
+
+    @property
+    def over_limit(self) -> bool:
+        return not passes(self.ter, 1.0)
+
+    def summary(self) -> dict[str, Any]:
+        values = {key: getattr(self, key) for key in ("ratios", "method", "ter", "steps")}
+        return {**self.place._asdict(), **values}
+
+
+def replaced_by_apd(share: Share, others: list[Share]) -> bool:
+    """LIM-4: up to 10 GHz, the band's APD at the same place stands in for its IPD, if it is met."""
+    setup = share.result.setup
+    if setup.quantity != "ipd_4cm2" or not at_most(setup.frequency_hz, RANGES_HZ["apd_4cm2"][1]):
+        return False
+    apd = [
+        other.ratio
+        for other in others
+        if (other.result.setup.quantity, other.result.setup.band, other.result.setup.place)
+        == ("apd_4cm2", setup.band, setup.place)
+    ]
+    return bool(apd) and max(apd) < share.ratio
+
+
+def total_exposure(record: Record) -> list[TotalExposure]:
+    """Wherever a group holds a power density, and for every group if the sequence asks."""
+    asked = record.sequence.settings_of("total_exposure")
+    method = asked[0].method if asked else "TER-1"
+    return [
+        max(
+            (_total(record, place, *each, method) for each in _alternatives(bands)),
+            key=lambda t: t.ter,
+        )
+        for _, place, bands in groups_by_place(record)
+        if asked or (len(bands) > 1 and only(bands, *_DENSITIES))
+    ]
+
+
+def _alternatives(bands: Bands) -> Iterator[tuple[Bands, Bands]]:
+    """SAR and power-density bands. One that crosses 6 GHz is on one side at a time."""
+    sar = only(bands, "sar_10g")
+    density = {
+        band: [share for share in shares if not replaced_by_apd(share, shares)]
+        for band, shares in only(bands, *_DENSITIES).items()
+    }
+    crossing = [band for band in sar if band in density]
+    for choice in product((True, False), repeat=len(crossing)):
+        as_sar = dict(zip(crossing, choice, strict=True))
+        yield (
+            {band: shares for band, shares in sar.items() if as_sar.get(band, True)},
+            {band: shares for band, shares in density.items() if not as_sar.get(band, False)},
+        )
+
+
+def _ratio_maps(bands: Bands) -> list[Map]:
+    return [
+        maps.envelope([maps.scaled(s.average_map(), 1 / s.result.limit) for s in shares])
+        for shares in bands.values()
+    ]
+
+
+def _total(record: Record, place: Place, sar: Bands, density: Bands, method: str) -> TotalExposure:
+    ratios = {band: worst(shares).ratio for band, shares in (sar | density).items()}
+    sar_ratio = 0.0
+    if sar:
+        combined = combine(record, place, sar)
+        sar_ratio = combined.value / combined.limit
+    steps = {"combined SAR": sar_ratio, "TER-1": sar_ratio + sum(ratios[band] for band in density)}
+    if method == "TER-1":
+        return TotalExposure(place, ratios, method, steps[method], steps)
+    density_maps = _ratio_maps(density)
+    summed = sum_maps(density_maps) if density_maps else None
+    steps["TER-2"] = sar_ratio + (float(summed.values.max()) if summed else 0.0)
+    if method == "TER-3":
+        # Summing the sums keeps each one's peak, so that TER-3 never exceeds TER-2.
+        summed = sum_maps([*_ratio_maps(sar), *([summed] if summed else [])])
+        steps["TER-3"] = float(summed.values.max())
+    return TotalExposure(place, ratios, method, steps[method], steps, summed)
+
+
+def coverage_findings(record: Record) -> list[Finding]:
+    """A sum that lacks one of its bands proves nothing."""
+    measured = {share.result.setup.band for share in shares_of(record)}
+    asked = bool(record.sequence.settings_of("total_exposure"))
+    findings = []
+    for group, place, bands in groups_by_place(record):
+        for band in group:
+            if band in measured and band not in bands:
+                message = f"`{band}` has no result for {place}, so the sum there is too low."
+                findings.append(Finding("TER-1" if asked else "MB-1", "error", message))
+            elif band not in measured:
+                message = (
+                    f"`{band}` can transmit with other bands but was not measured, so their sum "
+                    "is not judged. Test it, and combine the runs with `total_exposure`."
+                )
+                findings.append(Finding("TER-1", "error" if asked else "warning", message))
+    if asked and next(groups_by_place(record), None) is None:
+        findings.append(Finding("TER-1", "error", "There are no results to combine."))
+    return list(dict.fromkeys(findings))

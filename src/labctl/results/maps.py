@@ -1,0 +1,58 @@
+"""A measurement's distribution over the device, in the device's own coordinates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from labctl.evaluation.combining import Map, estimated_average_map, sum_maps
+from labctl.model.record import Attempt
+from labctl.results import fields
+
+
+def area_map(attempt: Attempt) -> Map:
+    """The area scan's SAR in W/kg, uncorrected."""
+    (area,) = attempt.evidence["area"]
+    return Map(np.array(area.grid.x_mm), np.array(area.grid.y_mm), fields.sar_of(area)[..., 0])
+
+
+def average_map(attempt: Attempt) -> Map:
+    """The reported quantity over the cube or square centred at each place (TER)."""
+    setup = attempt.setup
+    assert attempt.result is not None
+    if setup.method == "ipd":
+        density = fields.density_of(tuple(attempt.evidence["planes"]))
+        found = Map(*density.average_map(fields.area_cm2_of(setup), setup.in_air.definition))
+    else:
+        cube = max(attempt.evidence["cubes"], key=lambda cube: fields.value_of(cube, setup))
+        depth_mm = attempt.evidence["area"][0].grid.z_mm[0]
+        found = estimated_average_map(
+            area_map(attempt), depth_mm, fields.volume_of(cube), setup.mass_g
+        )
+    return with_peak(found, attempt.result.reported)
+
+
+def scaled(found: Map, factor: float) -> Map:
+    return Map(found.x_mm, found.y_mm, found.values * factor)
+
+
+def with_peak(found: Map, peak: float) -> Map:
+    if (highest := float(found.values.max())) > 0:
+        return scaled(found, peak / highest)
+    return Map(found.x_mm, found.y_mm, np.full_like(found.values, peak))
+
+
+def envelope(maps: Sequence[Map]) -> Map:
+    """The highest at each place: a band is on one frequency and one beam at a time."""
+    if len(maps) == 1:
+        return maps[0]
+    blank = scaled(sum_maps(maps), 0)
+    highest = sum_maps([maps[0], blank])
+    for found in maps[1:]:
+        values = np.maximum(highest.values, sum_maps([found, blank]).values)
+        highest = Map(highest.x_mm, highest.y_mm, values)
+    return highest
+
+
+def peak_place(found: Map) -> tuple[float, float]:
+    i, j = np.unravel_index(np.argmax(found.values), found.values.shape)
+    return float(found.x_mm[i]), float(found.y_mm[j])

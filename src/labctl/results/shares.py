@@ -1,0 +1,70 @@
+"""The results that combine: each simultaneous group's bands, place by place."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labctl.evaluation.combining import Map
+from labctl.model.measurement import Measurement
+from labctl.model.record import Attempt, Record, decode
+from labctl.model.setup import Place
+from labctl.results import maps
+
+
+@dataclass(frozen=True)
+class Share:
+    """A measurement of this run, or one taken from another run with its map."""
+
+    result: Measurement
+    attempt: Attempt | None = None
+    stored_map: dict[str, Any] | None = None
+
+    @property
+    def ratio(self) -> float:
+        return self.result.reported / self.result.limit
+
+    def average_map(self) -> Map:
+        if self.attempt:
+            return maps.average_map(self.attempt)
+        assert self.stored_map is not None
+        stored = Map(*(np.array(self.stored_map[key]) for key in ("x_mm", "y_mm", "values")))
+        return maps.with_peak(stored, self.result.reported)
+
+
+Bands = dict[str, list[Share]]
+
+
+def shares_of(record: Record) -> list[Share]:
+    own = [Share(a.result, a) for a in record.current() if a.result and not a.setup.is_system_check]
+    return own + [
+        Share(decode(Measurement, entry["result"]), stored_map=entry["map"])
+        for event in record.events_of("imported")
+        for entry in event["measurements"]
+    ]
+
+
+def worst(shares: list[Share]) -> Share:
+    return max(shares, key=lambda share: share.ratio)
+
+
+def groups_by_place(record: Record) -> Iterator[tuple[list[str], Place, Bands]]:
+    """Results of different positions, distances or states never mix."""
+    shares = shares_of(record)
+    device = record.sequence.device
+    for group in device.simultaneous if device else []:
+        places: dict[Place, Bands] = {}
+        for share in shares:
+            if (setup := share.result.setup).band in group:
+                places.setdefault(setup.place, {}).setdefault(setup.band, []).append(share)
+        for place, bands in places.items():
+            yield group, place, bands
+
+
+def only(bands: Bands, *quantities: str) -> Bands:
+    chosen = {
+        band: [share for share in shares if share.result.setup.quantity in quantities]
+        for band, shares in bands.items()
+    }
+    return {band: shares for band, shares in chosen.items() if shares}

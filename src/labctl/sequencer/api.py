@@ -1,0 +1,94 @@
+"""Running from Python, with the same journal, safety and resume as the command."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from labctl.errors import InputError, did_you_mean
+from labctl.files import journal
+from labctl.files.documents import Document
+from labctl.files.inputs import Source, read_inputs
+from labctl.instruments.roles import Operator
+from labctl.model.matrix import setups_of, single_setup
+from labctl.model.sequence import OneScan
+from labctl.model.setup import Setup
+from labctl.procedures.bench import Bench
+from labctl.results.run import Run
+from labctl.sequencer import runs
+from labctl.sequencer.session import Session
+
+
+def open_run(path: str | Path) -> Run:
+    """A run's results, from its journal."""
+    return Run(journal.read_record(path))
+
+
+def run_sequence(
+    sequence: Source,
+    bench: Source,
+    out: str | Path,
+    *,
+    yes: bool = False,
+    operator: Operator | None = None,
+    scenario: Source | None = None,
+) -> Run:
+    """As `labctl run`. A sequence, bench or scenario is a file or a mapping of the same form."""
+    inputs = read_inputs(sequence, bench, scenario)
+    return Run(runs.run(Session(Path(out), yes, operator), inputs))
+
+
+def resume_run(path: str | Path, *, yes: bool = False, operator: Operator | None = None) -> Run:
+    """As `labctl resume`."""
+    return Run(runs.resume(Session(Path(path), yes, operator)))
+
+
+@contextmanager
+def start_run(
+    sequence: Source,
+    bench: Source,
+    out: str | Path,
+    *,
+    resume: bool = False,
+    yes: bool = False,
+    operator: Operator | None = None,
+    scenario: Source | None = None,
+) -> Iterator[Bench]:
+    """A bench for your own steps. However the block ends, RF goes off and the probe is parked.
+
+    With `resume`, a run that is already in `out` goes on, and what it has is not measured again.
+    """
+    session = Session(Path(out), yes, operator, by_program=True)
+    with runs.opened(session, read_inputs(sequence, bench, scenario), resume) as opened:
+        yield opened
+
+
+def setup_for(
+    bench: Bench,
+    band: str,
+    position: str,
+    distance: str = "0 mm",
+    *,
+    frequency: str | None = None,
+    state: str | None = None,
+) -> Setup:
+    """A band at one place, by default at its centre frequency and in the device's first state.
+
+    If one of the sequence's tests holds this set-up, it has that test's quantity and settings.
+    Otherwise it is SAR up to 6 GHz and APD up to 10 GHz.
+    """
+    device = bench.sequence.require_device()
+    keys = {"band": band, "position": position, "distance": distance, "frequency": frequency}
+    one = Document.from_data(keys, "setup_for").validate(OneScan)
+    state = state or device.states[0]
+    if state not in device.states:
+        raise InputError(f"The device has no state `{state}`. {did_you_mean(state, device.states)}")
+    for test in bench.sequence.tests:
+        for setup in setups_of(test, bench.sequence, bench.config):
+            here = (setup.band, setup.position, setup.distance_mm, setup.state)
+            if here == (band, position, one.distance_mm, state) and one.frequency_hz in (
+                None,
+                setup.frequency_hz,
+            ):
+                return setup
+    return replace(single_setup(device, one), state=state)

@@ -1,0 +1,126 @@
+"""What a new run takes from earlier ones. It is copied in, so that the run stands alone."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.files import journal
+from labctl.files.inputs import Inputs
+from labctl.findings import errors_in
+from labctl.model.record import Event, Record, encode, sweep_fields
+from labctl.results.assessment import assess
+from labctl.results.shares import Share, shares_of
+from labctl.results.system_checks import own_checks
+
+
+@dataclass
+class Taken:
+    events: list[Event] = field(default_factory=list)
+    ended_s: float = 0.0  # a simulated clock starts no earlier
+
+    def add(self, record: Record, kind: str, /, **fields: object) -> None:
+        self.events.append({"type": kind, **fields})
+        self.ended_s = max(self.ended_s, record.last_s)
+
+
+def take_from_earlier_runs(inputs: Inputs, history: Path | None) -> Taken:
+    taken, document = Taken(), inputs.sequence_document
+    named: list[tuple[str, tuple[str | int, ...]]] = [
+        (name, ("tests", number, "total_exposure", "runs"))
+        for number, test in enumerate(inputs.sequence.tests)
+        for name in (test.total_exposure.runs if test.total_exposure else [])
+    ]
+    if inputs.sequence.reuse_liquid_check:
+        named.append((inputs.sequence.reuse_liquid_check, ("reuse_liquid_check",)))
+    for name, keys in named:
+        try:
+            record = journal.read_record((document.folder or Path()) / name.replace("\\", "/"))
+            if record.simulated != (inputs.bench.simulation is not None):
+                raise InputError(
+                    f"`{name}` and this run are not both simulated or both real. Name another."
+                )
+            (_take_results if keys[0] == "tests" else _take_liquid_checks)(
+                taken, inputs, record, name
+            )
+        except InputError as error:
+            raise InputError(f"{document.place(*keys)}: {error}") from None
+    if history:
+        _take_system_checks(taken, inputs, history)
+    return taken
+
+
+def _take_liquid_checks(taken: Taken, inputs: Inputs, record: Record, name: str) -> None:
+    latest = {check.liquid: check for check in record.liquid_checks}
+    usable = [
+        check for check in latest.values() if not check.void and not errors_in(check.findings)
+    ]
+    if not usable:
+        raise InputError(f"`{name}` holds no liquid check that passed. Name another run.")
+    for number, check in enumerate(usable, 1):
+        for standard, sweep in check.sweeps.items():
+            taken.add(record, "sweep", **sweep_fields(standard, sweep))
+        kept = {
+            key: getattr(check, key)
+            for key in ("liquid", "measured_s", "water_c", "liquid_c", "values")
+        }
+        findings = [vars(finding) for finding in check.findings]
+        taken.add(
+            record,
+            "liquid_check",
+            id=number,
+            **kept,
+            findings=findings,
+            stand_alone=False,
+            source=name,
+        )
+
+
+def _take_results(taken: Taken, inputs: Inputs, record: Record, name: str) -> None:
+    sequence, assessment = inputs.sequence, assess(record)
+    device, other = sequence.require_device(), record.sequence.device
+    if other is None or (other.name, other.size_mm) != (device.name, device.size_mm):
+        raise InputError(f"`{name}` is not a run of this device: its name or size differs.")
+    if record.sequence.environment != sequence.environment:
+        raise InputError(f"`{name}` was judged for another `environment`. Use the same in both.")
+    limits_only = all(f.rule[:3] in ("LIM", "MB-", "TER") for f in errors_in(assessment.findings))
+    if assessment.verdict not in ("pass", "fail") or not limits_only:
+        raise InputError(f"`{name}` is not a finished, valid run. Finish or repeat it first.")
+    shares = [share for share in shares_of(record) if share.attempt]
+    for band in {share.result.setup.band for share in shares}:
+        if device.band(band).max_power_dbm > other.band(band).max_power_dbm:
+            raise InputError(f"`{name}` tested `{band}` for a lower `max_power`. Test it again.")
+    with_maps = any(total.method != "TER-1" for total in sequence.settings_of("total_exposure"))
+    measurements = [
+        {"result": encode(s.result), "map": _map_of(s) if with_maps else None} for s in shares
+    ]
+    fields = {"run": name, "record_hash": record.hash, "simulated": record.simulated}
+    taken.add(record, "imported", **fields, measurements=measurements)
+
+
+def _map_of(share: Share) -> dict[str, object]:
+    found = share.average_map()
+    # Four digits of the peak keep the journal small; the peak itself is restored exactly.
+    values = np.round(found.values / (found.values.max() or 1), 4)
+    return {"x_mm": found.x_mm.tolist(), "y_mm": found.y_mm.tolist(), "values": values.tolist()}
+
+
+def _take_system_checks(taken: Taken, inputs: Inputs, history: Path) -> None:
+    """From this bench's runs in a folder. Only the first line of the other runs is read."""
+    for path in sorted(history.glob(f"*/{journal.NAME}")):
+        try:
+            header = next(iter(journal.Reader(path.parent)))
+            tests = header["sequence"]["tests"]
+            same_bench = header["bench"]["name"] == inputs.bench.name
+            same_kind = header["simulated"] == (inputs.bench.simulation is not None)
+            if (
+                same_bench
+                and same_kind
+                and (header["driven_by"] == "program" or any(t["system_check"] for t in tests))
+            ):
+                record = journal.read_record(path.parent)
+                if checks := [{**check, "run": path.parent.name} for check in own_checks(record)]:
+                    taken.add(record, "earlier_system_checks", checks=checks)
+        except (InputError, StopIteration, LookupError, TypeError):
+            continue  # a neighbour that cannot be read is not this run's concern

@@ -1,0 +1,61 @@
+"""Ctrl-C and SIGTERM, held back while a reading is written or the bench is made safe."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+    if hasattr(signal, name)
+]
+
+
+class Interrupts:
+    """Each signal becomes a KeyboardInterrupt. `with interrupts:` puts it off to the block's end."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._pending = False
+        self._stopping = False
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *exception: object) -> None:
+        self._depth -= 1
+        if self._pending and not self._depth:
+            self._raise()
+
+    def ignore(self) -> None:
+        """From here on the run is stopping anyway, and nothing may cut that short."""
+        self._stopping = True
+
+    @contextmanager
+    def handled(self) -> Iterator[None]:
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        # Under nohup, a closed terminal is meant to change nothing.
+        numbers = [
+            n for n in _SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN
+        ]
+        earlier = {number: signal.signal(number, self._on_signal) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler or signal.SIG_DFL)
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        self._pending = True
+        if not self._depth:
+            self._raise()
+
+    def _raise(self) -> None:
+        self._pending = False
+        if not self._stopping:
+            self._stopping = True
+            raise KeyboardInterrupt

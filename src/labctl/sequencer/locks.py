@@ -1,0 +1,55 @@
+"""One run at a time per folder and per instrument.
+
+The operating system holds these locks and drops them with the process, so none can go stale.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from hashlib import sha256
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from labctl.errors import InputError
+from labctl.model.bench import BenchFile
+
+
+@contextmanager
+def _locked(path: Path, what: str) -> Iterator[None]:
+    lock = FileLock(path, timeout=0, mode=0o666)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{what} is in use by another labctl. Wait for it, or stop it.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write ({error.strerror}). Check the permissions."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def folder_lock(folder: Path) -> Iterator[None]:
+    with _locked(folder / ".lock", f"The run {folder}"):
+        yield
+
+
+@contextmanager
+def bench_lock(bench: BenchFile) -> Iterator[None]:
+    """By address, so that two files for one bench exclude each other too."""
+    addresses = {
+        str((slot.model_extra or {}).get("address", "")) for slot in bench.slots().values()
+    }
+    names = addresses - {"", "emulated"}  # a simulated instrument is this process's own
+    if bench.simulation is None:
+        names.add(bench.name)
+    with ExitStack() as stack:
+        for name in sorted(names):
+            digest = sha256(name.casefold().encode()).hexdigest()[:16]
+            path = Path(tempfile.gettempdir()) / f"labctl-{digest}.lock"
+            stack.enter_context(_locked(path, f"The bench `{bench.name}` ({name})"))
+        yield

@@ -1,0 +1,139 @@
+"""The bench's instruments: made from the bench file, and connected when first needed."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+from labctl.errors import InstrumentError, LabctlError
+from labctl.instruments import registry
+from labctl.instruments.manual import OperatorBaseStation
+from labctl.instruments.roles import Answer, Clock, Context, Instrument, Operator, Prompt
+from labctl.model.bench import BenchFile
+from labctl.procedures.transmit import BY_OPERATOR
+from labctl.sequencer.simulator import Simulator
+
+
+def _unrecorded(kind: str, /, **fields: Any) -> None:
+    """Until there is a journal."""
+
+
+class Rack:
+    def __init__(
+        self,
+        config: BenchFile,
+        simulator: Simulator | None = None,
+        operator: Operator | None = None,
+        yes: bool = False,
+    ) -> None:
+        self._slots = config.slots()
+        self._simulator, self._yes = simulator, yes
+        self.clock: Clock = simulator.clock if simulator else self._plain("clock")
+        self._operator: Operator = operator or self._plain("operator")
+        self._pool: dict[str, Any] = {"simulator": simulator}
+        self._described: dict[str, Instrument] = {}
+        self._made: dict[str, Instrument] = {}
+        self._connected: dict[str, Instrument] = {}
+        self.identities: dict[str, dict[str, str]] = {}
+        self.log: Callable[..., None] = _unrecorded
+        self.traffic: Callable[[str, str], None] = lambda slot, line: None
+        self.driver_asks: Callable[[Prompt], Answer] = self.ask
+        self.stopping = False  # then nobody is waited for
+
+    def has(self, slot: str) -> bool:
+        return slot in self._slots or slot == BY_OPERATOR
+
+    def described(self, slot: str) -> Any:
+        if slot not in self._described:
+            self._described[slot] = self._make(slot, live=False)
+        return self._described[slot]
+
+    def connected(self, slot: str) -> Any:
+        if instrument := self._connected.get(slot):
+            return instrument
+        if slot not in self._made:
+            self._made[slot] = self._make(slot, live=True)
+        identity = asdict(self._made[slot].connect())
+        self._connected[slot] = self._made[slot]
+        if self.identities.get(slot) != identity:
+            self.identities[slot] = identity
+            self._record("connected", slot=slot, identity=identity)
+        return self._made[slot]
+
+    def was_used(self, slot: str) -> bool:
+        return slot in self.identities
+
+    def disconnect(self, slot: str) -> None:
+        self._connected.pop(slot, None)
+        if slot in self._made:
+            self._made[slot].close()
+
+    def identify(self, slots: Iterable[str]) -> dict[str, dict[str, str] | None]:
+        """None for one that does not answer: the run will try it again, on the record."""
+        for slot in slots:
+            try:
+                self.connected(slot)
+            except InstrumentError:
+                self.disconnect(slot)
+        return {slot: self.identities.get(slot) for slot in slots if slot != BY_OPERATOR}
+
+    def close(self) -> None:
+        for slot in self._made:
+            self.disconnect(slot)
+
+    def ask(self, prompt: Prompt) -> Answer:
+        if self.stopping and prompt.kind != "notice":
+            return Answer("stop")
+        self._record(
+            "prompt",
+            action=prompt.action,
+            text=prompt.text,
+            details=dict(prompt.details),
+            kind=prompt.kind,
+        )
+        answer = Answer() if self._yes else self._operator.ask(prompt)
+        if self._simulator and answer.choice == "go":
+            known = self._simulator.perform(prompt)
+            answer = replace(answer, text=answer.text or known)
+        self._record("answer", choice=answer.choice, text=answer.text, automatic=self._yes)
+        return answer
+
+    def _record(self, kind: str, /, **fields: Any) -> None:
+        # A full disk must not keep the bench from being made safe.
+        with contextlib.suppress(*[LabctlError] * self.stopping):
+            self.log(kind, **fields)
+
+    def _settings(self, slot: str) -> tuple[Any, dict[str, Any]]:
+        entry = self._slots[slot]
+        driver = registry.load("driver", entry.driver)
+        settings = dict(entry.model_extra or {})
+        if "calibration" in getattr(driver, "Settings", Instrument.Settings).model_fields:
+            settings["calibration"] = entry.calibration
+        return driver, settings
+
+    def _plain(self, slot: str) -> Any:
+        """A clock or an operator, which need no connection."""
+        driver, settings = self._settings(slot)
+        return (
+            driver(driver.Settings.model_validate(settings))
+            if hasattr(driver, "Settings")
+            else driver()
+        )
+
+    def _make(self, slot: str, live: bool) -> Instrument:
+        driver, settings = (
+            (OperatorBaseStation, {}) if slot == BY_OPERATOR else self._settings(slot)
+        )
+        context = Context(self.clock, slot)
+        if live:
+            context = Context(
+                self.clock,
+                slot,
+                lambda prompt: self.driver_asks(prompt),
+                lambda line: self.traffic(slot, line),
+                self._pool,
+            )
+            if self._simulator and slot != BY_OPERATOR:
+                settings = self._simulator.settings_for(slot, self._slots[slot].driver, settings)
+        instrument: Instrument = driver(driver.Settings.model_validate(settings), context)
+        return instrument

@@ -1,0 +1,98 @@
+"""Running, resuming, repeating and planning a whole sequence."""
+
+from collections.abc import Collection
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from labctl.errors import InputError
+from labctl.files import journal
+from labctl.files.inputs import Inputs, Source
+from labctl.model.record import Record
+from labctl.procedures.bench import Bench
+from labctl.procedures.forecast import Forecast
+from labctl.procedures.steps import run_tests
+from labctl.results.system_checks import currency_findings
+from labctl.sequencer.earlier_runs import take_from_earlier_runs
+from labctl.sequencer.locks import folder_lock
+from labctl.sequencer.outputs import write_outputs
+from labctl.sequencer.rack import Rack
+from labctl.sequencer.session import Session, checked_plan
+from labctl.sequencer.simulator import start_simulator
+
+
+def _require_tests(inputs: Inputs) -> None:
+    if not inputs.sequence.tests:
+        place = inputs.sequence_document.place("tests")
+        raise InputError(
+            f"{place}: the sequence has no `tests`. Add one, such as `- body_sar: ...`."
+        )
+
+
+def run(session: Session, inputs: Inputs) -> Record:
+    _require_tests(inputs)
+    with session.start(inputs) as bench:
+        run_tests(bench)
+    return bench.record
+
+
+def opened(session: Session, inputs: Inputs, resume: bool) -> AbstractContextManager[Bench]:
+    """For a program's own steps."""
+    if not (resume and (session.folder / journal.NAME).exists()):
+        return session.start(inputs)
+    if journal.read_record(session.folder).sequence != inputs.sequence:
+        raise InputError(
+            f"{session.folder} holds a run of another sequence. Choose another folder."
+        )
+    return session.resume()
+
+
+def resume(
+    session: Session,
+    bench_source: Source | None = None,
+    repeat: Collection[int] = (),
+    reason: str = "",
+) -> Record:
+    """`repeat` names measurements, by their id, to supersede and make again."""
+    record = journal.read_record(session.folder)
+    if record.finished and not repeat:
+        if session.with_outputs:  # a kill may have come while they were written
+            with folder_lock(session.folder):
+                write_outputs(session.folder, record)
+        return record
+    if record.header["driven_by"] == "program":
+        raise InputError(
+            f"{session.folder} was driven by a Python program, which a run folder never holds. "
+            "Run that program again, with `resume=True`."
+        )
+    ids = [attempt.id for attempt in record.current()]
+    if unknown := sorted(set(repeat) - set(ids)):
+        raise InputError(
+            f"The run has no measurement {unknown[0]} that counts. "
+            f"`labctl show {session.folder}` lists their numbers."
+        )
+    del record  # a large run should not be in memory twice
+    with session.resume(bench_source) as bench:
+        for number in dict.fromkeys(repeat):
+            bench.supersede(bench.record.attempts[number], reason or "repeated on request")
+        run_tests(bench)
+    return bench.record
+
+
+def plan(inputs: Inputs, history: Path | None = None) -> dict[str, Any]:
+    """What a run would do. No instrument is touched."""
+    _require_tests(inputs)
+    taken = take_from_earlier_runs(inputs, history)
+    simulator = start_simulator(inputs.sequence, inputs.bench, taken.ended_s)
+    try:
+        rack = Rack(inputs.bench, simulator)
+        checked, now_s = checked_plan(inputs, rack), rack.clock.now_s()
+        if not inputs.sequence.settings_of("system_check"):
+            checks = [check for event in taken.events for check in event.get("checks", [])]
+            checked.findings += currency_findings(
+                ((s, now_s) for s in checked.setups), checks, inputs.bench
+            )
+        return Forecast(inputs.sequence, inputs.bench, rack, checked).summary()
+    finally:
+        if simulator:
+            simulator.close()

@@ -1,0 +1,247 @@
+"""One sitting at the bench: it starts or resumes a run, and leaves the bench safe."""
+
+import contextlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TextIO
+
+from threadpoolctl import threadpool_limits
+
+from labctl.errors import ConditionError, InputError, LabctlError
+from labctl.files import journal
+from labctl.files.documents import Document
+from labctl.files.inputs import Inputs, Source, read_bench
+from labctl.findings import Finding
+from labctl.instruments.roles import Answer, Operator
+from labctl.model.bench import dump
+from labctl.model.record import FORMAT_VERSION, Record
+from labctl.procedures.bench import Bench
+from labctl.procedures.campaign import closing_findings
+from labctl.procedures.liquid_check import closing_liquid_checks
+from labctl.procedures.planning import Plan, Planner
+from labctl.procedures.site_check import today
+from labctl.procedures.transmit import TRANSMITTERS, rf_off
+from labctl.sequencer.earlier_runs import take_from_earlier_runs
+from labctl.sequencer.interrupts import Interrupts
+from labctl.sequencer.locks import bench_lock, folder_lock
+from labctl.sequencer.outputs import remove_outputs, write_outputs
+from labctl.sequencer.rack import Rack
+from labctl.sequencer.recorder import CLOCK_JUMP_S, Listener, Recorder
+from labctl.sequencer.safety import begin_safely, end_safely
+from labctl.sequencer.simulator import Simulator, resume_simulator, start_simulator
+
+TRAFFIC_LOG = "traffic.log"
+
+
+def checked_plan(inputs: Inputs, rack: Rack) -> Plan:
+    places = inputs.sequence_document.place, inputs.bench_document.place
+    return Planner(inputs.sequence, inputs.bench, rack, *places).checked(today(rack.clock.now_s()))
+
+
+@dataclass
+class Session:
+    folder: Path
+    yes: bool = False  # confirm every prompt; for a simulated bench only
+    operator: Operator | None = None
+    listener: Listener | None = None
+    by_program: bool = False
+    with_outputs: bool = True  # run.h5 and report.html
+    simulated_only: bool = False
+    simulator: Simulator | None = None
+    record: Record | None = None
+
+    @contextmanager
+    def start(self, inputs: Inputs) -> Iterator[Bench]:
+        """Nothing is written or moved unless the plan holds."""
+        self._require_no_run()
+        with ExitStack() as stack:
+            taken = take_from_earlier_runs(inputs, self.folder.absolute().parent)
+            self.simulator = start_simulator(inputs.sequence, inputs.bench, taken.ended_s)
+            rack = self._rack(stack, inputs)
+            plan = checked_plan(inputs, rack)
+            stack.enter_context(bench_lock(inputs.bench))
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"{self.folder}: cannot be made ({error.strerror}). Name another."
+                ) from None
+            stack.enter_context(folder_lock(self.folder))
+            self._require_no_run()
+            identities = self._identify(stack, rack, plan)
+            header = {
+                "type": "run",
+                "format": FORMAT_VERSION,
+                "labctl": version("labctl"),
+                "driven_by": "program" if self.by_program else "sequence",
+                "simulated": self.simulator is not None,
+                "sequence": dump(inputs.sequence),
+                "bench": dump(inputs.bench),
+                "instruments": identities,
+            }
+            findings = [{"type": "finding", "finding": vars(finding)} for finding in plan.findings]
+            now_s = round(rack.clock.now_s(), 3)
+            journal.create(
+                self.folder, [{**e, "t": now_s} for e in (header, *findings, *taken.events)]
+            )
+            reader = journal.Reader(self.folder)
+            with self._sitting(reader, reader.record(), rack, plan, {}) as bench:
+                yield bench
+
+    @contextmanager
+    def resume(self, bench_source: Source | None = None) -> Iterator[Bench]:
+        """`bench_source` replaces the run's bench, for a new address or calibration date."""
+        reader = journal.Reader(self.folder)
+        next(iter(journal.Reader(self.folder)), None)  # so that no lock is left in a wrong folder
+        with ExitStack() as stack:
+            stack.enter_context(folder_lock(self.folder))
+            record = reader.record()
+            inputs = _inputs_for_resume(record, bench_source, self.folder)
+            self.simulator = resume_simulator(record, inputs.bench)
+            rack = self._rack(stack, inputs)
+            plan = checked_plan(inputs, rack)
+            stack.enter_context(bench_lock(inputs.bench))
+            resumed = {
+                "labctl": version("labctl"),
+                "instruments": self._identify(stack, rack, plan),
+                "bench": dump(inputs.bench) if inputs.bench != record.bench else None,
+                "torn_line": reader.torn.decode("latin-1") or None,
+            }
+            remove_outputs(self.folder)
+            with self._sitting(reader, record, rack, plan, resumed) as bench:
+                yield bench
+
+    def _require_no_run(self) -> None:
+        if (self.folder / journal.NAME).exists():
+            raise InputError(
+                f"{self.folder} already holds a run, which is never overwritten. Go on with "
+                f"`labctl resume {self.folder}`, or choose another folder with --out."
+            )
+
+    def _rack(self, stack: ExitStack, inputs: Inputs) -> Rack:
+        if self.simulator:
+            stack.callback(self.simulator.close)
+        elif self.simulated_only:
+            raise InputError(
+                "This bench is not simulated. Add `simulation: {}` to it, or use `sim`."
+            )
+        elif self.yes:
+            raise InputError(
+                "--yes is for a simulated bench only: on a real one, answer each prompt."
+            )
+        # The arrays are small, and idle BLAS threads would only keep the cores busy.
+        stack.enter_context(threadpool_limits(1))
+        return Rack(inputs.bench, self.simulator, self.operator, self.yes)
+
+    def _identify(
+        self, stack: ExitStack, rack: Rack, plan: Plan
+    ) -> dict[str, dict[str, str] | None]:
+        log: list[TextIO] = []
+
+        def traffic(slot: str, line: str) -> None:
+            with contextlib.suppress(OSError, ValueError):  # an aid, not the record
+                if not log:
+                    log.append((self.folder / TRAFFIC_LOG).open("a", encoding="utf-8"))
+                log[0].write(f"{rack.clock.now_s():.3f} {slot} {line}\n")
+
+        def close() -> None:
+            rack.close()
+            with contextlib.suppress(OSError):
+                for file in log:
+                    file.close()
+
+        rack.traffic = traffic
+        stack.callback(close)
+        return rack.identify(list(dict.fromkeys([*plan.slots, *filter(rack.has, TRANSMITTERS)])))
+
+    @contextmanager
+    def _sitting(
+        self,
+        reader: journal.Reader,
+        record: Record,
+        rack: Rack,
+        plan: Plan,
+        resumed: dict[str, object],
+    ) -> Iterator[Bench]:
+        self.record, interrupts = record, Interrupts()
+        writer = (
+            journal.Writer(reader, self.simulator.write)
+            if self.simulator
+            else journal.Writer(reader)
+        )
+        recorder = Recorder(writer, record, rack.clock, interrupts, self.simulator, self.listener)
+        bench = Bench(recorder, rack)
+        rack.log, rack.driver_asks = recorder.log, lambda prompt: Answer("go", bench.ask(prompt))
+        failure: BaseException | None = None
+        with interrupts.handled(), contextlib.closing(writer):
+            try:
+                try:
+                    if resumed:
+                        _log_resumed(bench, rack, plan, resumed)
+                    elif self.listener:
+                        self.listener(record.header, record)
+                    begin_safely(bench, rack, plan.slots)
+                    yield bench
+                    _close_work(bench)
+                finally:
+                    interrupts.ignore()
+            except BaseException as error:
+                failure = error
+            by_hand = end_safely(bench, rack)
+            if failure is None and by_hand:
+                failure = LabctlError("The measurements are done, but the bench is not safe.")
+            if failure is None:
+                bench.log("finished")
+            else:
+                _log_stop(bench, failure, by_hand)
+        if self.with_outputs and (failure is None or isinstance(failure, LabctlError)):
+            with contextlib.suppress(*[LabctlError] * (failure is not None)):
+                write_outputs(self.folder, record)
+        if failure is not None:
+            raise failure
+
+
+def _inputs_for_resume(record: Record, bench_source: Source | None, folder: Path) -> Inputs:
+    document = Document.from_data({}, f"{folder} (give `resume` a corrected file as --bench)")
+    if bench_source is None:
+        return Inputs(record.sequence, record.bench, document, document)
+    bench, bench_document = read_bench(bench_source, record.sequence)
+    if (bench.simulation is None) != (record.bench.simulation is None):
+        raise InputError(
+            "A run cannot move between a simulated bench and a real one. Start a new run."
+        )
+    return Inputs(record.sequence, bench, document, bench_document)
+
+
+def _log_resumed(bench: Bench, rack: Rack, plan: Plan, resumed: dict[str, object]) -> None:
+    earlier, last_s = dict(bench.record.identities), bench.record.last_s
+    bench.log("resumed", **resumed)
+    if bench.now_s() < last_s - CLOCK_JUMP_S:
+        bench.log("clock_jump", by_s=bench.now_s() - last_s)
+    for finding in plan.findings:
+        bench.find(finding)
+    for slot, identity in rack.identities.items():
+        if earlier.get(slot) not in (None, identity):
+            bench.find(Finding("ENV-11", "warning", f"`{slot}` was exchanged during the run."))
+
+
+def _close_work(bench: Bench) -> None:
+    rf_off(bench)
+    closing_liquid_checks(bench)
+    for attempt in [attempt for attempt in bench.record.attempts.values() if attempt.open]:
+        bench.supersede(attempt, "it was left unfinished")
+    bench.log("closing", findings=[vars(finding) for finding in closing_findings(bench)])
+
+
+def _log_stop(bench: Bench, failure: BaseException, by_hand: list[str]) -> None:
+    for line in by_hand:
+        failure.add_note(line)
+    findings = failure.findings if isinstance(failure, ConditionError) else []
+    reason = (
+        "interrupted" if isinstance(failure, KeyboardInterrupt) else str(failure) or repr(failure)
+    )
+    with contextlib.suppress(LabctlError):
+        bench.log("stopped", reason=reason, findings=[vars(f) for f in findings], by_hand=by_hand)
