@@ -75,7 +75,7 @@ def _misfit(axis: Array, lifted: Array, transformed: Array) -> Array:
         transformed = np.diff(transformed, axis=1) / (axis[order:] - axis[:-order])[:, None]
     middle = lifted[2:-2]
     errors = transformed * middle ** (2 - _POWERS[:, None, None])
-    return np.asarray((errors**2).sum(axis=(1, 2))) * np.diff(axis).mean() ** 8
+    return np.asarray((errors**2).sum(axis=(1, 2)) * np.diff(axis).mean() ** 8)
 
 
 def best_square(surface: Surface, side_mm: float) -> Peak:

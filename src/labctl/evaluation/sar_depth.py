@@ -77,8 +77,14 @@ class DepthFit:
         weighted = (centred * weights[:, :, None]).mT
         normal = weighted @ centred
         target = _times(weighted, logarithms)
-        pooled = _pooled_shapes(terms, normal, target)
-        self._shapes = pooled + _own_shapes(normal, target - _times(normal, pooled))
+        self._shapes = _pooled_shapes(terms, normal, target)
+        own = _own_variances(normal, target - _times(normal, self._shapes))
+        if own.any():
+            # Pool again, allowing for the columns' own parts, which the first pooling strained at.
+            allowance = np.linalg.inv(np.eye(len(own)) + normal * own)
+            normal, target = allowance @ normal, _times(allowance, target)
+            pooled = _pooled_shapes(terms, normal, target)
+            self._shapes = pooled + own * (target - _times(normal, pooled))
 
         # Amplitudes come from the readings themselves, so that negative ones count as they should.
         shapes = self._shapes_at(self._z_mm)
@@ -140,13 +146,14 @@ def _pooled_shapes(terms: Array, normal: Array, target: Array) -> Array:
     """Ridge regression in which each term's slope and bends get the variance that they earn."""
     count, size = terms.shape[1], target.shape[1]
     pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-    matrix = (pairs.T @ normal.reshape(len(terms), -1)).reshape(count, count, size, size)
-    matrix = matrix.transpose(0, 2, 1, 3).reshape(count * size, -1)
+    blocks = (pairs.T @ normal.reshape(len(terms), -1)).reshape(count, count, size, size)
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(count * size, -1)
     matrix += np.diag(1e-13 * matrix.diagonal())  # against rounding
     vector = (terms.T @ target).ravel()
     group = (2 * np.arange(count)[:, None] + (np.arange(size) > 0)).ravel()
     variance = np.where(np.arange(2 * count) < 2, 1.0, 0.01)
     for _ in range(6):  # MacKay's updates towards the highest evidence
+        variance[0] = 1e4  # the mean rate of decay is free
         inverse = np.linalg.inv(matrix + np.diag(1 / variance[group]))
         solution = inverse @ vector
         determined = np.bincount(group, 1 - inverse.diagonal() / variance[group])
@@ -155,12 +162,16 @@ def _pooled_shapes(terms: Array, normal: Array, target: Array) -> Array:
     return np.asarray(terms @ solution.reshape(count, size))
 
 
-def _own_shapes(normal: Array, target: Array) -> Array:
-    """Ridge regression per column, with the one variance that makes the readings likeliest."""
-    strengths, modes = np.linalg.eigh(normal)
-    strengths = np.maximum(strengths, 0)
-    projections = _times(modes.mT, target)
-    variances = np.logspace(-8, -1, 15)[:, None, None]
-    gains = variances / (1 + variances * strengths)
-    evidence = (gains * projections**2 - np.log1p(variances * strengths)).sum(axis=(1, 2))
-    return _times(modes, gains[evidence.argmax()] * projections)
+def _own_variances(normal: Array, target: Array) -> Array:
+    """The likeliest variances of the columns' own slope and bends; zero with little evidence."""
+    variances = np.logspace(-8, 0, 17)[:, None, None]
+    best, most = np.zeros(1 + _BENDS), 4.0
+    for slope_scale in (1.0, 30.0):  # several bands or antennas: slopes differ far more than bends
+        scales = np.append(slope_scale, np.ones(_BENDS))
+        strengths, modes = np.linalg.eigh(normal * np.outer(scales, scales))
+        spread = variances * np.maximum(strengths, 0)
+        gains = variances / (1 + spread) * _times(modes.mT, target * scales) ** 2
+        evidence = (gains - np.log1p(spread)).sum(axis=(1, 2))
+        if evidence.max() > most:
+            best, most = variances[evidence.argmax(), 0, 0] * scales**2, evidence.max()
+    return best

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from labctl.evaluation.area import Array
 
 _RELATIVE = np.geomspace(2e-4, 0.3, 36)
-_FLOOR_SHARES = np.array([1, 0.7, 0.5, 0.3, 0.1, 0.01])
+_FLOOR_SHARES = np.array([1, 0.7, 0.5, 0.3])
 _SAMPLES = 200  # enough for a standard deviation
 
 
@@ -29,7 +29,10 @@ def estimate_noise(sar: Array) -> Noise:
     lowest, highest = minimum_filter(sar, 3)[inner], maximum_filter(sar, 3)[inner]
     linear = _blocks(sar, -2) / np.sqrt(6**3)
     weak = highest <= np.quantile(highest, 0.3)
-    floor = max(1.48 * float(np.median(np.abs(linear[weak]))), least)
+    # On a small grid one spoilt reading is in every block, so the deepest layer sets a bound.
+    deepest = np.diff(np.diff(sar[:, :, -1], 2, axis=0), 2, axis=1) / 6
+    scatter = min(np.median(np.abs(linear[weak])), 2 * np.median(np.abs(deepest)))
+    floor = max(1.48 * float(scatter), least)
     strong = lowest > max(8 * floor, 1e-3 * float(sar.max()))
     if strong.sum() < 4:
         return Noise(0.01, floor)
@@ -45,8 +48,11 @@ def estimate_noise(sar: Array) -> Noise:
         samples[:, kind][:, :: kind.sum() // _SAMPLES + 1] for kind in (strong, weak & ~strong)
     ]
     squares, per_relative, per_floor = np.hstack(chosen)
+    # Outside the logarithm the field itself leaks into the differences, and is no sign of noise.
+    leak = np.append(0 * chosen[0][1], 0.02**2 * chosen[1][1])
     floors = np.maximum(floor * _FLOOR_SHARES, least)
     variance = _RELATIVE[:, None, None] ** 2 * per_relative + floors[:, None] ** 2 * per_floor
+    variance += leak
     # Student's t likelihood, so that a spoilt reading is not taken for noise.
     cost = (np.log(variance) + 9 * np.log1p(squares / variance / 7)).sum(axis=2)
     i, j = np.unravel_index(cost.argmin(), cost.shape)

@@ -14,8 +14,11 @@ from labctl.evaluation.area import Array
 from labctl.evaluation.sar_noise import Noise
 
 ROUGHNESS_LIMIT = 5.5
-"""Above this a scan is not to be trusted. Noise alone all but never gives so much."""
+"""Above this a scan is not to be trusted. The sound scans of the benchmark stay below it."""
 
+# How busy the field is, and whether the noise is above the usual 1 %.
+_HEARINGS = ((0.6, False), (0.6, True), (1.5, False), (4, False), (10, False), (4, True))
+_PLAINLY_SOUND = 4.0
 _DROP = -np.log(0.85)
 _WINDOWS = ((5, 5, 7), (3, 3, 15), (12, 12, 2))  # in readings: the core, its depth, its surround
 _ORDERS = ((0, 1, 2), (1, 0, 2), (2, 0, 1), (2, 1, 0))  # axes, from the slowest to the fastest
@@ -41,13 +44,16 @@ def roughness(x_mm: Array, y_mm: Array, z_mm: Array, sar: Array, noise: Noise) -
 
 def _window_roughness(x_mm: Array, y_mm: Array, z_mm: Array, sar: Array, noise: Noise) -> float:
     sound, faulty = [], []
-    # A narrow spot, or several, may look like a fault among plain fields but not among busy ones.
-    for busyness in (1, 8):
-        likelihood, evidence = _judge(sar, noise, _smooth_field(x_mm, y_mm, z_mm, busyness))
+    # What looks like a fault in a plain field may be a narrow spot, several spots or more noise.
+    # So a suspect window gets further hearings, and the best account of either kind counts.
+    for busyness, noisy in _HEARINGS:
+        relative = max(0.015, 1.2 * noise.relative) if noisy else 0.01
+        covariance = _smooth_field(x_mm, y_mm, z_mm, busyness)
+        likelihood, evidence = _judge(sar, Noise(relative, noise.floor_w_per_kg), covariance)
         sound.append(likelihood)
         faulty.append(likelihood + evidence)
         figure = float(np.sqrt(max(faulty) - max(sound)))
-        if figure <= ROUGHNESS_LIMIT:
+        if figure <= _PLAINLY_SOUND:
             break
     return figure
 
@@ -57,7 +63,7 @@ def _judge(sar: Array, noise: Noise, covariance: Array) -> tuple[float, float]:
     floor = noise.floor_w_per_kg + 6e-4 * sar.max()  # the faintest parts need not be smooth
     level = np.maximum(sar, floor).ravel()
     lost = level < 5 * floor
-    variance = np.where(lost, _UNKNOWN, max(0.01, noise.relative) ** 2 + (1.2 * floor / level) ** 2)
+    variance = np.where(lost, _UNKNOWN, noise.relative**2 + (1.2 * floor / level) ** 2)
     factor, _ = dpotrf(covariance + np.diag(variance))
     upper, _ = dpotri(factor)
     precision = upper + np.triu(upper, 1).T
@@ -111,7 +117,7 @@ def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array, busyness: float) -> Arr
     gaussian = (1 + places @ places.T / 4) ** 2  # any quadratic
     shape = 0.25**2 * across(3.3, 3.3) + 0.2**2 * (across(1.2, np.inf) + across(np.inf, 1.2))
     change = 0.03**2 * across(4, 4) + 0.04**2 * across(1, 1)
-    # Each lateral part goes with one in depth: the level, the rate of decay, and bends in the decay.
+    # Each lateral part goes with one in depth: the level, the decay, and bends in the decay.
     lateral = [
         5**2 * gaussian + busyness**2 * shape,
         10**2 + 1.2**2 * across(4, 4),
@@ -119,4 +125,4 @@ def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array, busyness: float) -> Arr
     ]
     depth = [np.ones((len(z), len(z))), np.outer(z, z), bell(np.log1p(z), 0.9)]
     covariance = np.tensordot(lateral, depth, (0, 0)).transpose(0, 2, 1, 3)
-    return covariance.reshape(len(places) * len(z), -1)
+    return np.asarray(covariance.reshape(len(places) * len(z), -1), dtype=float)
