@@ -110,7 +110,7 @@ class SimFieldMeter(Simulated, roles.FieldMeter):
 
     class Settings(roles.Instrument.Settings):
         name: str = "Invented probe"
-        range_hz: OneOrMore[FrequencyRange] = [(30e6, 10e9)]  # noqa: RUF012
+        range_hz: OneOrMore[FrequencyRange] = [(30e6, 10e9)]
         tip_diameter_mm: Distance = 1.5
         sensor_offset_mm: Distance = 0.5
 

@@ -42,8 +42,8 @@ class Simulation:
             # With virtual time and nobody at the bench, a real instrument would be in danger.
             if (slot.model_extra or {}).get("address", EMULATED) != EMULATED:
                 raise InputError(
-                    f"`{name}` has a real address on a simulated bench. Write `address: {EMULATED}`, "
-                    "or remove `simulation` from the bench file."
+                    f"`{name}` has a real address on a simulated bench. Write "
+                    f"`address: {EMULATED}`, or remove `simulation` from the bench file."
                 )
         self.world = World(
             settings.scenario, sequence, bench, float(round(max(time.time(), not_before_s + 1)))

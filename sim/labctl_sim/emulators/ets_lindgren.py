@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl import units
-from labctl_sim.emulators import carrier
+from labctl_sim.emulators import axes
 from labctl_sim.emulators.base import Emulator
 from labctl_sim.physics import OVERLOAD, Physics
 
@@ -22,11 +22,9 @@ class EtsLindgrenEmulator(Emulator):
         self.has_laser = int(settings.get("baud_rate", 9600)) == 115200
         self.battery_failing = False
         self._corrections = sorted(
-            (units.parse(row["frequency"], units.FREQUENCY), carrier.factors(row["factors"]))
+            (units.parse(row["frequency"], units.FREQUENCY), axes.factors(row["factors"]))
             for row in settings.get("corrections", ())
         )
-        if any(factors != self._corrections[0][1] for _, factors in self._corrections):
-            carrier.require_carrier(physics, slot, "corrections")
         super().__init__(physics, slot, settings)
 
     def power_on(self) -> None:
@@ -78,7 +76,7 @@ class EtsLindgrenEmulator(Emulator):
         self.physics.clock.sleep(_READING_S)
         axes = [math.sqrt(max(square, 0.0)) for square in self.physics.field_squared(self.slot)]
         if self._corrections:
-            frequency_hz, _ = carrier.carrier_of(self.physics) or (0.0, 1.0)
+            frequency_hz, _ = self.physics.carrier() or (0.0, 1.0)
             known_hz, factors = zip(*self._corrections, strict=True)
             for axis in range(3):
                 axes[axis] /= np.interp(frequency_hz, known_hz, [row[axis] for row in factors])

@@ -8,7 +8,7 @@ from typing import Any
 
 from labctl import units
 from labctl.errors import InputError
-from labctl_sim.emulators import carrier
+from labctl_sim.emulators import axes
 from labctl_sim.emulators.scpi import (
     Parameter,
     ScpiEmulator,
@@ -47,17 +47,15 @@ class _DiodeProbe:
         if not isinstance(calibration, Mapping):
             raise InputError(f"{slot}: an emulated probe needs the content of its `calibration`.")
         self.physics, self.slot = physics, slot
-        self.norm = carrier.factors(calibration["norm"])
-        self.dcp_v = [units.parse(v, units.VOLTAGE) for v in carrier.per_axis(calibration["dcp"])]
+        self.norm = axes.factors(calibration["norm"])
+        self.dcp_v = [units.parse(v, units.VOLTAGE) for v in axes.per_axis(calibration["dcp"])]
         self.spans = [
-            (units.parse_range(span["range"], units.FREQUENCY), carrier.factors(span["factors"]))
+            (units.parse_range(span["range"], units.FREQUENCY), axes.factors(span["factors"]))
             for span in calibration["conv_f"]
         ]
-        if any(factors != self.spans[0][1] for _, factors in self.spans):
-            carrier.require_carrier(physics, slot, "conv_f")
 
     def volts(self) -> list[float]:
-        frequency_hz, crest_factor = carrier.carrier_of(self.physics) or (0.0, 1.0)
+        frequency_hz, crest_factor = self.physics.carrier() or (0.0, 1.0)
 
         def remoteness(span: tuple[tuple[float, float], list[float]]) -> tuple[bool, float]:
             low, high = span[0]

@@ -50,7 +50,8 @@ def _lines(plan: dict[str, Any]) -> Iterator[str]:
     if plan["reach"]["placements"]:
         yield f"\nReach: the probe can scan all {plan['reach']['placements']} placements."
     for name, count in plan["changes"].items() if plan["matrix"] else ():
-        yield f"{name.replace('_', ' ').capitalize()}: {count} (band by band: {plan['naive_changes'][name]})"
+        naive = plan["naive_changes"][name]
+        yield f"{name.replace('_', ' ').capitalize()}: {count} (band by band: {naive})"
     time_s, points = plan["bench_time_s"], plan["points"]
     yield f"\nReadings: about {points['expected']:,} ({points['min']:,} to {points['max']:,})"
     low, expected, high = (format_duration(time_s[case]) for case in ("min", "expected", "max"))

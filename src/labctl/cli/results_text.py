@@ -72,10 +72,12 @@ def result_lines(folder: Path, assessment: Assessment) -> Iterator[str]:
     for sar in assessment.combined_sar:
         yield f"{' + '.join(sar.bands)}, {sar.place}: {sar.value:.4g} W/kg by {sar.method}"
     for total in assessment.total_exposure:
-        yield f"{' + '.join(total.ratios)}, {total.place}: exposure ratio {total.ter:.3f} by {total.method}"
+        bands = " + ".join(total.ratios)
+        yield f"{bands}, {total.place}: exposure ratio {total.ter:.3f} by {total.method}"
     for survey in assessment.surveys:
         for ratio in survey.judged.ratios:
-            yield f"{ratio.rule} {ratio.name}: {ratio.ratio:.3f}{'' if ratio.counts else ' (replaced by a later rule)'}"
+            replaced = "" if ratio.counts else " (replaced by a later rule)"
+            yield f"{ratio.rule} {ratio.name}: {ratio.ratio:.3f}{replaced}"
     yield from finding_lines(assessment.findings)
     if record.stop:
         yield f"Stopped: {record.stop['reason']}"

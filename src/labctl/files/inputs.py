@@ -99,8 +99,8 @@ def read_bench(
             registry.load("driver", slot.driver), "simulated", False
         ):
             raise InputError(
-                f"{document.place('instruments', name)}: `{slot.driver}` is simulated, and the bench "
-                "is not marked so. Add `simulation: {}`, or use a real driver."
+                f"{document.place('instruments', name)}: `{slot.driver}` is simulated, and the "
+                "bench is not marked so. Add `simulation: {}`, or use a real driver."
             )
     return bench, document
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from labctl.model.setup import Grid, Setup, StageName
 from labctl.rules.frequencies import TILT_DEG
 from labctl.rules.site import SHELL_THICKNESS_MM
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 EARPIECE_FROM_TOP_MM = 10.0
 
 
@@ -100,10 +101,10 @@ class Scene:
 
     def objection(self, grid: Grid) -> str | None:
         """Why the probe cannot make this scan, if so."""
+        x_mm, y_mm = grid.x_mm, grid.y_mm
         if self._mesh is None:  # a flat stage is convex, so the corners decide
-            x_mm, y_mm = ((axis[0], axis[-1]) for axis in (grid.x_mm, grid.y_mm))
+            x_mm, y_mm = (x_mm[0], x_mm[-1]), (y_mm[0], y_mm[-1])
         else:
-            x_mm, y_mm = grid.x_mm, grid.y_mm
             x, y = self._centre_mm
             reach = (x + x_mm[0], x + x_mm[-1], y + y_mm[0], y + y_mm[-1])
             if holes := self._mesh.holes_in(*reach):

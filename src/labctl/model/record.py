@@ -159,8 +159,8 @@ class Record:
         self.points = 0
         self.last_s: float = header["t"]
         self._sweeps: dict[str, Sweep] = {}
-        self._segment_start_s = self.last_s
-        self._earlier_segments_s = 0.0
+        self._segment_start_s: float = self.last_s
+        self._earlier_segments_s: float = 0.0
 
     @property
     def bench_time_s(self) -> float:

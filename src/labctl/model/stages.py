@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def require_sound_head(bench: BenchFile) -> None:
         if not abs(mesh.height_at(x_mm, y_mm) - z_mm) <= _EAR_ON_SURFACE_MM:
             raise InputError(
                 f"The {side} ear reference point is not on the mesh's surface, or over a hole in "
-                "it. Check `ears`, and that the mesh is the shell's inner face, in mm, open upwards."
+                "it. Check `ears`, and that the mesh is the shell's inner face, in mm, open on top."
             )
     if mesh.bounds_mm[1][2] > head.wall_height_mm + ABOVE_WALLS_MM / 2:
         raise InputError(
@@ -169,7 +170,7 @@ class Guard:
         reason = None
         for z_mm in (max(start.z_mm, end.z_mm) + 10, max(start.z_mm, end.z_mm, self.safe_z_mm)):
             stops = [start, start._replace(z_mm=z_mm), end._replace(z_mm=z_mm), end]
-            legs = [(a, b) for a, b in zip(stops, stops[1:], strict=False) if a != b]
+            legs = [(a, b) for a, b in pairwise(stops) if a != b]
             reason = next(filter(None, (self.path_objection(*leg) for leg in legs)), None)
             if reason is None:
                 return [b for _, b in legs]

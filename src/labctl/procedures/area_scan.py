@@ -34,7 +34,7 @@ def area_scan(bench: Bench, setup: Setup) -> Area:
     floor_w_per_kg = detection_floor(bench, setup) * exposure_per_power(bench.config, setup)
     while True:
         scan = run_scan(
-            bench, setup, "area", grid, extends=scan, revisit=reference and reference.grid
+            bench, setup, "area", grid, extends=scan, revisit=reference.grid if reference else None
         )
         require_live_axes(bench, setup, scan)
         highest, *others = local_maxima(grid.x_mm, grid.y_mm, sar_of(scan)[..., 0])

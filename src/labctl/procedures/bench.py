@@ -42,7 +42,10 @@ class OperatorStops(LabctlError):
 
 class Journal(Protocol):
     record: Record
-    uninterrupted: AbstractContextManager[None]  # Ctrl-C waits until the block is left
+
+    @property
+    def uninterrupted(self) -> AbstractContextManager[None]:
+        """Ctrl-C waits until this block is left."""
 
     def now_s(self) -> float: ...
 

@@ -18,7 +18,7 @@ from labctl.procedures.transmit import LARGEST_DRIFT_PERCENT, check_power
 from labctl.rules import corrections, site
 from labctl.rules.compare import above
 
-# The most that the power may have dipped without DRF-2 making up for it: its 5 %, and 1 % for noise.
+# How far the power may dip without DRF-2 making up for it: its 5 %, and 1 % for noise.
 STEADY_SHARE = 0.94
 _CLEAR_OF_NOISE = 8.0  # standard deviations
 _AXIS_TURN = {"sar_probe": 0.04, "ipd_probe": 0.04, "vector_probe": 0.2}  # radians

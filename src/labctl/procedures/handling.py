@@ -99,7 +99,8 @@ def _where(setup: Setup) -> str:
     else:
         text = (
             f"Place the device under the phantom with its {setup.position} face up, "
-            f"{setup.distance_mm:g} mm from the shell, its longer side along x and its top towards -x."
+            f"{setup.distance_mm:g} mm from the shell, its longer side along x and its top "
+            "towards -x."
         )
     if any(setup.offset_mm):
         point = "({:.0f}, {:.0f}) mm".format(*setup.offset_mm)

@@ -21,9 +21,9 @@ _CALIBRATION_HOLDS_S = 3600.0  # the cable drifts, so the standards must be as f
 PROMPTS = {
     "open": "Inspect the dielectric probe, clean and dry it, and hold it in air (LIQ-1).",
     "short": "Press the short onto the dielectric probe.",
-    "water": "Put the dielectric probe and the thermometer into deionised water, with no bubbles.",
-    "sample": "Stir `{liquid}`, let the bubbles clear, and put the dried dielectric probe into a "
-    "sample of it. Put the thermometer back into the liquid.",
+    "water": "Put the dielectric probe and the thermometer into deionised water, bubble-free.",
+    "sample": "Stir `{liquid}`, let the bubbles clear, and put the dried dielectric probe "
+    "into a sample of it. Put the thermometer back into the liquid.",
 }
 
 

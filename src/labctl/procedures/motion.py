@@ -60,8 +60,8 @@ def _found_and_raised(bench: Bench, scanner: Scanner) -> Pose:
     above = here._replace(z_mm=guard.safe_z_mm)
     if reason := guard.objection(above):
         raise UnsafeMoveError(
-            f"The probe is at ({here.x_mm:.1f}, {here.y_mm:.1f}, {here.z_mm:.1f}) mm, and the place "
-            f"above it {reason}. Raise it clear of the phantom by hand."
+            f"The probe is at ({here.x_mm:.1f}, {here.y_mm:.1f}, {here.z_mm:.1f}) mm, and the "
+            f"place above it {reason}. Raise it clear of the phantom by hand."
         )
     scanner.move_to(above)
     return above

@@ -98,7 +98,10 @@ def require_liquid(config: BenchFile, frequency_hz: float) -> None:
     config.liquid_for(frequency_hz)
     config.target(frequency_hz)
     if config.dielectric_probe is None and frequency_hz > PLAIN_MODEL_UP_TO_HZ:
-        message = "Above 3 GHz the liquid check needs the probe's diameters (LIQ-1). Add `dielectric_probe`."
+        message = (
+            "Above 3 GHz the liquid check needs the probe's diameters (LIQ-1). "
+            "Add `dielectric_probe`."
+        )
         raise ProblemAt(message, "bench", "liquids")
 
 
@@ -119,8 +122,9 @@ def _require_angle(scene: Scene, grids: LiquidGrids, area: Grid) -> None:
     ]
     if steep:
         raise ProblemAt(
-            f"This scanner cannot tilt the probe, which must stay within {bounds.probe_angle_deg:g}° "
-            f"of the surface's normal (SCN-7). In `{grids.setup.position}` it would not at "
+            "This scanner cannot tilt the probe, which must stay within "
+            f"{bounds.probe_angle_deg:g}° of the surface's normal (SCN-7). "
+            f"In `{grids.setup.position}` it would not at "
             f"{len(steep)} places on the device: {', '.join(steep[:_PLACES_NAMED])}. Use an arm.",
             "bench",
             "instruments",

@@ -25,7 +25,8 @@ def next_task(config: BenchFile, last: Setup | None, tasks: list[Task]) -> Task:
 
 
 def ordered(config: BenchFile, setups: Iterable[Setup]) -> list[Setup]:
-    tasks, order = [Task(setup) for setup in dict.fromkeys(setups)], []
+    tasks = [Task(setup) for setup in dict.fromkeys(setups)]
+    order: list[Setup] = []
     while tasks:
         task = next_task(config, order[-1] if order else None, tasks)
         tasks.remove(task)

@@ -58,8 +58,10 @@ def check_temperatures(bench: Bench, setup: Setup, fresh: bool = False) -> dict[
 def due_dates(config: BenchFile, names: Iterable[str]) -> dict[str, date | None]:
     """For instruments by their slot, `vector_probe`, and reference sources by their name."""
     known = {name: slot.calibration_due for name, slot in config.slots().items()}
-    known |= {s.name: s.calibration and s.calibration.due for s in config.system_check.sources}
-    known["vector_probe"] = config.vector_probe and config.vector_probe.calibration.due
+    known |= {
+        s.name: s.calibration.due if s.calibration else None for s in config.system_check.sources
+    }
+    known["vector_probe"] = config.vector_probe.calibration.due if config.vector_probe else None
     return {name: known[name] for name in names if name in known}
 
 

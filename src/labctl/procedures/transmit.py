@@ -85,6 +85,7 @@ def _count_battery(bench: Bench) -> None:
 def check_power(bench: Bench) -> None:
     """Records the power, where an instrument can tell, and notices a call that is lost."""
     attempt, slot = bench.attempt, bench.state.source
+    power_dbm: float | None
     if slot == "signal_generator":
         power_dbm = _forward_power_dbm(bench, attempt.setup.frequency_hz)
     else:

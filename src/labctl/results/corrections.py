@@ -45,7 +45,7 @@ def limit_of(attempt: Attempt) -> float:
 
 
 def power_dbm(attempt: Attempt) -> float:
-    """DUT-3: the power in the test. Where the sources differ, the lowest gives the highest result."""
+    """DUT-3: the power in the test. Where sources differ, the lowest is the cautious one."""
     link = attempt.setup.link
     if attempt.setup.is_system_check:
         return attempt.powers_dbm[0]

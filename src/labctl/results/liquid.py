@@ -28,8 +28,9 @@ def spectrum_from(sweeps: Mapping[str, Sweep], water_c: float, bench: BenchFile)
         short,
         water,
         water_c,
-        probe=probe
-        and CoaxialProbe(probe.inner_diameter_mm, probe.outer_diameter_mm, probe.permittivity),
+        probe=CoaxialProbe(probe.inner_diameter_mm, probe.outer_diameter_mm, probe.permittivity)
+        if probe
+        else None,
     )
 
 

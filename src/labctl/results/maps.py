@@ -21,7 +21,8 @@ def average_map(attempt: Attempt) -> Map:
     assert attempt.result is not None
     if setup.method == "ipd":
         density = fields.density_of(tuple(attempt.evidence["planes"]))
-        found = Map(*density.average_map(fields.area_cm2_of(setup), setup.in_air.definition))
+        parts = density.average_map(fields.area_cm2_of(setup), setup.in_air.definition)
+        found = Map(*(np.asarray(part, dtype=np.float64) for part in parts))
     else:
         cube = max(attempt.evidence["cubes"], key=lambda cube: fields.value_of(cube, setup))
         depth_mm = attempt.evidence["area"][0].grid.z_mm[0]

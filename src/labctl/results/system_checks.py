@@ -44,7 +44,7 @@ def history(record: Record) -> list[dict[str, Any]]:
 def currency_findings(
     measured: Iterable[tuple[Setup, float]], checks: list[dict[str, Any]], bench: BenchFile
 ) -> list[Finding]:
-    """For set-ups and when each is measured. A bench that failed its last check supports no pass."""
+    """For set-ups and their times. A bench that failed its last check supports no pass."""
     lacking: dict[str, None] = {}
     failed: dict[str, None] = {}
     for setup, at_s in measured:

@@ -14,7 +14,7 @@ _SIGNALS = [
 
 
 class Interrupts:
-    """Each signal becomes a KeyboardInterrupt. `with interrupts:` puts it off to the block's end."""
+    """A signal becomes a KeyboardInterrupt, which `with interrupts:` puts off to its end."""
 
     def __init__(self) -> None:
         self._depth = 0

@@ -17,7 +17,7 @@ from labctl.files.inputs import Inputs, Source, read_bench
 from labctl.findings import Finding
 from labctl.instruments.roles import Answer, Operator
 from labctl.model.bench import dump
-from labctl.model.record import FORMAT_VERSION, Record
+from labctl.model.record import FORMAT_VERSION, Event, Record
 from labctl.procedures.bench import Bench
 from labctl.procedures.campaign import closing_findings
 from labctl.procedures.liquid_check import closing_liquid_checks
@@ -72,7 +72,7 @@ class Session:
             stack.enter_context(folder_lock(self.folder))
             self._require_no_run()
             identities = self._identify(stack, rack, plan)
-            header = {
+            header: Event = {
                 "type": "run",
                 "format": FORMAT_VERSION,
                 "labctl": version("labctl"),
@@ -82,7 +82,9 @@ class Session:
                 "bench": dump(inputs.bench),
                 "instruments": identities,
             }
-            findings = [{"type": "finding", "finding": vars(finding)} for finding in plan.findings]
+            findings: list[Event] = [
+                {"type": "finding", "finding": vars(finding)} for finding in plan.findings
+            ]
             now_s = round(rack.clock.now_s(), 3)
             journal.create(
                 self.folder, [{**e, "t": now_s} for e in (header, *findings, *taken.events)]
@@ -104,7 +106,7 @@ class Session:
             rack = self._rack(stack, inputs)
             plan = checked_plan(inputs, rack)
             stack.enter_context(bench_lock(inputs.bench))
-            resumed = {
+            resumed: Event = {
                 "labctl": version("labctl"),
                 "instruments": self._identify(stack, rack, plan),
                 "bench": dump(inputs.bench) if inputs.bench != record.bench else None,
@@ -164,7 +166,7 @@ class Session:
         record: Record,
         rack: Rack,
         plan: Plan,
-        resumed: dict[str, object],
+        resumed: Event,
     ) -> Iterator[Bench]:
         self.record, interrupts = record, Interrupts()
         writer = (
@@ -216,7 +218,7 @@ def _inputs_for_resume(record: Record, bench_source: Source | None, folder: Path
     return Inputs(record.sequence, bench, document, bench_document)
 
 
-def _log_resumed(bench: Bench, rack: Rack, plan: Plan, resumed: dict[str, object]) -> None:
+def _log_resumed(bench: Bench, rack: Rack, plan: Plan, resumed: Event) -> None:
     earlier, last_s = dict(bench.record.identities), bench.record.last_s
     bench.log("resumed", **resumed)
     if bench.now_s() < last_s - CLOCK_JUMP_S:
