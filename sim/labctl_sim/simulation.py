@@ -13,7 +13,7 @@ from labctl.model.bench import BenchFile
 from labctl.model.sequence import Sequence
 from labctl.model.setup import Setup
 from labctl.schema import Model, included
-from labctl_sim import hands, room
+from labctl_sim import benches, hands, room, stand_in_head
 from labctl_sim.device import Placement
 from labctl_sim.scenario import Scenario
 from labctl_sim.world import State, World
@@ -50,6 +50,13 @@ class Simulation:
         )
         self.clock: Clock = self.world.clock
         self._emulators: Emulators | None = None
+
+    @staticmethod
+    def example_files() -> dict[str, bytes]:
+        """The simulated bench as files that a lab can edit, by name."""
+        names = ("bench.yaml", "example-budget-sar.csv", "example-budget-ipd.csv")
+        files = {name: (benches.FOLDER / name).read_bytes() for name in names}
+        return {**files, "stand-in-head.stl": stand_in_head.stl()}
 
     def settings_for(self, slot: str, driver: str, settings: dict[str, Any]) -> dict[str, Any]:
         if settings.get("address") != EMULATED:
