@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from labctl.evaluation.area import Array
 
 _RELATIVE = np.geomspace(2e-4, 0.3, 36)
-_FLOOR_SHARES = np.array([1, 0.7, 0.5, 0.3])
+_FLOOR_SHARES = np.array([1.4, 1, 0.7, 0.5])
 _SAMPLES = 200  # enough for a standard deviation
 
 

@@ -111,7 +111,7 @@ def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array, busyness: float) -> Arr
         return np.exp(-0.5 * ((axis[:, None] - axis) / length) ** 2)
 
     def across(x_steps: float, y_steps: float) -> Array:
-        return np.kron(bell(x, x_steps), bell(y, y_steps))
+        return np.asarray(np.kron(bell(x, x_steps), bell(y, y_steps)), dtype=float)
 
     places = np.array(list(product(x, y)))
     gaussian = (1 + places @ places.T / 4) ** 2  # any quadratic
@@ -125,4 +125,4 @@ def _smooth_field(x_mm: Array, y_mm: Array, z_mm: Array, busyness: float) -> Arr
     ]
     depth = [np.ones((len(z), len(z))), np.outer(z, z), bell(np.log1p(z), 0.9)]
     covariance = np.tensordot(lateral, depth, (0, 0)).transpose(0, 2, 1, 3)
-    return np.asarray(covariance.reshape(len(places) * len(z), -1), dtype=float)
+    return np.asarray(covariance.reshape(len(places) * len(z), -1))
