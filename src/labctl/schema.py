@@ -71,7 +71,17 @@ class Quantity:
         )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
-        return {"type": "string", "examples": [self.dimension.example]}
+        dimension = self.dimension
+        title = f"{dimension.name}, in {', '.join(dimension.units)}"
+        return {"type": "string", "title": title, "examples": [dimension.example]}
+
+
+class _OrOneItem:
+    """Tells an editor that one item may stand for a list."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        several = handler(schema)
+        return {"anyOf": [several["items"], several]}
 
 
 def _not_blank(text: str) -> str:
@@ -104,7 +114,11 @@ PowerDensity = Annotated[float, Field(ge=0), Quantity(units.POWER_DENSITY)]
 EField = Annotated[float, Field(ge=0), Quantity(units.E_FIELD)]
 Conductivity = Annotated[float, Field(gt=0), Quantity(units.CONDUCTIVITY)]
 Voltage = Annotated[float, Quantity(units.VOLTAGE)]
-Date = Annotated[datetime.date, BeforeValidator(parse_date)]
+Date = Annotated[
+    datetime.date,
+    BeforeValidator(parse_date),
+    WithJsonSchema({"type": "string", "examples": ["2026-11-30"]}),
+]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_not_blank)]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 FrequencyRange = Annotated[
@@ -117,8 +131,9 @@ FrequencyRange = Annotated[
 T = TypeVar("T")
 OneOrMore = Annotated[
     list[T],
-    Field(min_length=1),
+    Field(min_length=1, max_length=1000),
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    _OrOneItem(),
 ]
 
 

@@ -61,6 +61,9 @@ SAR = Dimension("SAR", "W/kg", "1.2 W/kg", {"W/kg": 1, "mW/g": 1, "mW/kg": 1e-3}
 POWER_DENSITY = Dimension("power density", "W/m2", "10 W/m2", {"W/m2": 1, "mW/cm2": 10})
 E_FIELD = Dimension("electric field", "V/m", "10 V/m", {"V/m": 1, "mV/m": 1e-3, "kV/m": 1e3})
 H_FIELD = Dimension("magnetic field", "A/m", "0.1 A/m", {"A/m": 1, "mA/m": 1e-3})
+FLUX_DENSITY = Dimension(
+    "magnetic flux density", "uT", "10 uT", {"uT": 1, "μT": 1, "nT": 1e-3, "mT": 1e3, "T": 1e6}
+)
 CONDUCTIVITY = Dimension("conductivity", "S/m", "1.8 S/m", {"S/m": 1, "mS/cm": 0.1})
 CURRENT = Dimension("current", "mA", "20 mA", {"mA": 1, "A": 1000})
 VOLTAGE = Dimension("voltage", "V", "100 mV", {"V": 1, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6})

@@ -8,11 +8,12 @@ from labctl.cli import (
     plan,
     rules,
     runs,
+    start,
 )
 from labctl.cli.common import group
 
 app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
-for module in (plan, runs):
+for module in (start, plan, runs):
     app.add_typer(module.app)
 
 evaluate = group("Evaluate data files, with no bench.")

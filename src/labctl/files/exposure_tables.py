@@ -8,6 +8,7 @@ from typing import TypeVar, get_args
 
 from labctl import units
 from labctl.errors import InputError, did_you_mean
+from labctl.files import limits
 from labctl.files.tables import Column, Table, read_table
 from labctl.rules.combining import Exposure
 from labctl.rules.field_limits import FIELD_UNITS, BodyPart, FieldQuantity
@@ -17,10 +18,6 @@ from labctl.rules.limits import UNITS, Quantity
 T = TypeVar("T")
 Word = TypeVar("Word", bound=str)
 
-_MAX_PROBLEMS = 20
-_FLUX_DENSITY = units.Dimension(
-    "magnetic flux density", "uT", "10 uT", {"uT": 1, "μT": 1, "nT": 1e-3, "mT": 1e3, "T": 1e6}
-)
 _DIMENSIONS = {
     dimension.unit: dimension
     for dimension in (
@@ -29,7 +26,7 @@ _DIMENSIONS = {
         units.E_FIELD,
         units.H_FIELD,
         units.CURRENT,
-        _FLUX_DENSITY,
+        units.FLUX_DENSITY,
     )
 }
 _SHARED = (
@@ -109,7 +106,7 @@ def _each_row(table: Table, read: Callable[[int], T]) -> list[T]:
         except InputError as error:
             place = f"{table.place(row)}: "
             problems.append(place + str(error).removeprefix(place))
-            if len(problems) == _MAX_PROBLEMS:
+            if len(problems) == limits.REPORTED_ROWS:
                 break
     if problems:
         raise InputError("\n".join(problems))
