@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from labctl.evaluation.area import Array
 
 _RELATIVE = np.geomspace(2e-4, 0.3, 36)
-_FLOOR_SHARES = np.array([1.4, 1, 0.7, 0.5])
+_FLOOR_SHARES = np.array([1.4, 1, 0.7, 0.5, 0.01])
 _SAMPLES = 200  # enough for a standard deviation
 
 
@@ -55,6 +55,7 @@ def estimate_noise(sar: Array) -> Noise:
     variance += leak
     # Student's t likelihood, so that a spoilt reading is not taken for noise.
     cost = (np.log(variance) + 9 * np.log1p(squares / variance / 7)).sum(axis=2)
+    cost += 3 * np.abs(np.log(_FLOOR_SHARES))  # a floor that is overlooked does the most harm
     i, j = np.unravel_index(cost.argmin(), cost.shape)
     return Noise(float(_RELATIVE[i]), float(floors[j]))
 
