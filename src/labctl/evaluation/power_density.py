@@ -28,6 +28,7 @@ DEFINITIONS: tuple[Definition, ...] = ("normal", "total", "modulus")
 
 _IMPEDANCE_OHM = 376.730313
 _MOST_STARTS = 4
+_GOOD_MISFIT = 0.025
 _MOST_WAVELENGTHS = 1000  # single precision loses the phase far beyond this
 
 
@@ -227,18 +228,36 @@ def evaluate_amplitudes(
         field = field[:, :2]
         findings.append(checks.missing_ez_finding())
 
-    tried: list[PowerDensity] = []
     with _threads().limit(limits=1):
-        for moments, misfit in retrievals(sheet, planes, field / unit_v_per_m):
-            tried.append(PowerDensity(scan, sheet, moments, unit_v_per_m, misfit))
-            tried.sort(key=lambda each: each.misfit)
-            spread_db = tried[0]._apart_db(tried[1]) if len(tried) > 1 else math.inf
-            if checks.starts_agree(spread_db) or len(tried) == _MOST_STARTS:
-                break
-    best = tried[0]
+        best, spread_db = _best_retrieval(scan, sheet, planes, field / unit_v_per_m, unit_v_per_m)
     findings += checks.misfit_findings(best.misfit, retrieved=True)
     best._check(field, findings + checks.spread_findings(spread_db))
     return best
+
+
+def _best_retrieval(
+    scan: _Scan, sheet: Sheet, planes_z_mm: Sequence[float], field: Real, unit_v_per_m: float
+) -> tuple[PowerDensity, float]:
+    """The best fit, and how far the next best is from it, in dB."""
+    # Grazing waves from a distant source fit a deeper sheet better.
+    deeper = replace(sheet, z_mm=sheet.z_mm - sheet.wavelength_mm / 2)
+    may_go_deeper = scan.source_z_mm is None or scan.source_z_mm < (sheet.z_mm + deeper.z_mm) / 2
+    starts = {each: retrievals(each, planes_z_mm, field) for each in (sheet, deeper)}
+    tried: list[PowerDensity] = []
+    spread_db = math.inf
+    for count in range(_MOST_STARTS):
+        if count == 2 and may_go_deeper and tried[0].misfit > _GOOD_MISFIT:
+            sheet = deeper
+        elif count >= 2:
+            sheet = tried[0]._sheet
+            if checks.starts_agree(spread_db):
+                break
+        moments, misfit = next(starts[sheet])
+        tried.append(PowerDensity(scan, sheet, moments, unit_v_per_m, misfit))
+        tried.sort(key=lambda each: each.misfit)
+        if count:
+            spread_db = tried[0]._apart_db(tried[1])
+    return tried[0], spread_db
 
 
 def _from_complex(scan: _Scan, field: Complex) -> PowerDensity:
