@@ -41,18 +41,22 @@ __all__ = [
     "transmitting",
 ]
 
-_MODULES = (
-    "errors",
-    "findings",
-    "sequencer.api",
-    "procedures.steps",
-    "procedures.attempts",
-)
+_MODULES = {
+    "errors": ("ConditionError", "InputError", "InstrumentError", "LabctlError"),
+    "findings": ("Finding",),
+    "procedures.area_scan": ("area_scan",),
+    "procedures.attempts": ("transmitting",),
+    "procedures.campaign": ("measure",),
+    "procedures.cube_scan": ("cube_scan",),
+    "procedures.drift_check": ("drift_check",),
+    "procedures.liquid_check": ("liquid_check",),
+    "procedures.steps": ("run_tests", "site_check", "system_check"),
+    "sequencer.api": ("open_run", "resume_run", "run_sequence", "setup_for", "start_run"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(import_module(f"labctl.{module}"), name, None):
-                return found
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"labctl.{module}"), name)
     raise AttributeError(f"module 'labctl' has no attribute {name!r}")

@@ -100,11 +100,13 @@ def _show(folder: Path, record: "Record", as_json: bool, error: str | None = Non
 def _drive(folder: Path, yes: bool, as_json: bool, work: Callable[["Session"], "Record"]) -> None:
     from labctl.cli.progress import Progress
     from labctl.procedures.bench import OperatorStops
+    from labctl.sequencer.interrupts import Interrupts
     from labctl.sequencer.session import Session
 
     session = Session(folder, yes, listener=Progress(folder))
     try:
-        record = work(session)
+        with Interrupts().handled():  # also before and after the work at the bench
+            record = work(session)
     except (LabctlError, KeyboardInterrupt) as error:
         if session.record is None:  # nothing was started
             raise

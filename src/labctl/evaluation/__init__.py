@@ -1,1 +1,14 @@
 """Pure numerics: no I/O and no instruments."""
+
+from labctl.evaluation.aperture import CoaxialProbe
+from labctl.evaluation.permittivity import permittivity_from_s11
+from labctl.evaluation.power_density import evaluate_amplitudes, evaluate_complex
+from labctl.evaluation.sar import peak_spatial_sar
+
+__all__ = [
+    "CoaxialProbe",
+    "evaluate_amplitudes",
+    "evaluate_complex",
+    "peak_spatial_sar",
+    "permittivity_from_s11",
+]

@@ -142,7 +142,8 @@ def conclude(bench: Bench) -> Measurement:
 
 def _prepare(bench: Bench, setup: Setup) -> LiquidCheck | None:
     """Goes round again after a long wait at a prompt, since what was checked may have run out."""
-    duration_s = measurement_cost(bench.config, bench.rack, setup).max.time_s
+    # A measurement that takes longer still, and outlasts its liquid check, is made again.
+    duration_s = 1.5 * measurement_cost(bench.config, bench.rack, setup).expected.time_s
     handling.equip(bench, *handling.equipment_for(bench.config, setup))
     while True:
         require_calibration(bench, calibrated_for(bench.rack, setup))

@@ -94,6 +94,7 @@ class State:
     source: str | None = None  # the slot of what may be transmitting
     transmitting: object = None  # what it was last told to send
     transmitting_since_s: float = 0.0
+    tdd_confirmed: set[str] = field(default_factory=set)
     tuned: dict[str, tuple[float, float]] = field(default_factory=dict)
     noise: Noise | None = None
     temperatures: dict[str, tuple[float, float]] = field(default_factory=dict)  # when, and °C

@@ -4,26 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from labctl.evaluation.sar import ROUGHNESS_LIMIT, Peak, cube_side_mm
+from labctl.evaluation.sar import Peak, cube_side_mm
 from labctl.model.grids import LiquidGrids, enlarged, shared_sides, sides_near
 from labctl.model.record import Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.bench import Bench, Disturbed
-from labctl.procedures.drift_check import (
-    Drift,
-    detection_floor,
-    require_live_axes,
-    require_not_lower,
-    steady_share,
-    strongest_point,
-)
-from labctl.procedures.scanning import run_scan, scene
+from labctl.procedures.scanning import scene
+from labctl.procedures.volume_scan import has_field, scan_volume
 from labctl.results.fields import peak_of, sar_of, value_of, volume_of
 from labctl.rules.compare import at_least, below
 
 _MOST_ENLARGEMENTS = 8
 _MOST_REFINEMENTS = 2
-_AGREEMENT = 0.03
 
 
 class Centre(Protocol):
@@ -76,37 +68,13 @@ def cube_scan(bench: Bench, setup: Setup, centre: Centre) -> Cube:
     return Cube(scan, peak_of(scan, setup.mass_g), value_of(scan, setup))
 
 
-def scan_volume(bench: Bench, setup: Setup, grid: Grid, extends: Scan | None = None) -> Scan:
-    """A real field is smooth, so a rough scan is made again: a spoilt one does not repeat."""
-    scan = run_scan(bench, setup, "cube", grid, extends=extends)
-    require_live_axes(bench, setup, scan)
-    if not _has_field(bench, setup, scan) or volume_of(scan).roughness <= ROUGHNESS_LIMIT:
-        return scan
-    again = run_scan(bench, setup, "cube", grid)
-    if volume_of(again).roughness > ROUGHNESS_LIMIT:
-        if not math.isclose(value_of(scan, setup), value_of(again, setup), rel_tol=_AGREEMENT):
-            raise Disturbed("SCN-11", "The cube scan is rough, and does not repeat.")
-        bench.note("SCN-11", "warning", "The field is rougher than usual, in two scans that agree.")
-    else:
-        bench.note("SCN-11", "info", "A rough cube scan was made again.")
-    return again
-
-
-def recheck_cube(bench: Bench, setup: Setup, cube: Scan, drift: Drift) -> None:
-    """A dip in power that lasted the whole cube scan would leave it smooth."""
-    if drift.before:
-        again = run_scan(bench, setup, "recheck", strongest_point(bench, setup, cube), afresh=True)
-        read, read_again = float(cube.power().max()), float(again.power().item())
-        require_not_lower(bench, setup, read, read_again, steady_share(drift), "The cube scan")
-
-
 def _wide_enough(bench: Bench, setup: Setup, grid: Grid) -> Scan:
     if reason := scene(bench, setup).objection(grid):
         raise Disturbed("SCN-10", f"The cube scan is out of reach: {reason}. Centre the device.")
     scan, reason = scan_volume(bench, setup, grid), "it has grown many times"
     for _ in range(_MOST_ENLARGEMENTS):
         peak = peak_of(scan, setup.mass_g)
-        if not peak.at_edge or not _has_field(bench, setup, scan):
+        if not peak.at_edge or not has_field(bench, setup, scan):
             return scan
         angle = math.radians(peak.angle_deg)
         reach_mm = cube_side_mm(setup.mass_g) / 2 * (abs(math.cos(angle)) + abs(math.sin(angle)))
@@ -130,10 +98,6 @@ def _belongs_to_next_placement(bench: Bench, setup: Setup, peak: Peak) -> bool:
     area = LiquidGrids(setup, bench.config, scene(bench, setup)).area()
     near = sides_near(area, peak.x_mm, peak.y_mm, cube_side_mm(setup.mass_g))
     return any(a and b for a, b in zip(near, shared_sides(setup, bench.config), strict=True))
-
-
-def _has_field(bench: Bench, setup: Setup, scan: Scan) -> bool:
-    return bool(scan.power().max() > 3 * detection_floor(bench, setup))
 
 
 def _require_in_range(bench: Bench, setup: Setup, scan: Scan) -> None:

@@ -28,7 +28,7 @@ PROMPTS = {
 
 
 def liquid_check(bench: Bench, frequencies_hz: Iterable[float]) -> list[LiquidCheck]:
-    """Checks each liquid that serves these frequencies. One that is off makes the verdict `fail`."""
+    """Checks the liquids for these frequencies. One that is off makes the verdict `fail`."""
     by_liquid: dict[str, list[float]] = {}
     for frequency_hz in frequencies_hz:
         by_liquid.setdefault(bench.config.liquid_for(frequency_hz).name, []).append(frequency_hz)

@@ -12,9 +12,10 @@ from labctl.procedures.attempts import (
     use_as_evidence,
 )
 from labctl.procedures.bench import Bench, Disturbed
-from labctl.procedures.cube_scan import Cube, cube_scan, recheck_cube, scan_volume
+from labctl.procedures.cube_scan import Cube, cube_scan
 from labctl.procedures.drift_check import STEADY_SHARE, drift_check
 from labctl.procedures.scanning import scene
+from labctl.procedures.volume_scan import recheck_cube, scan_volume
 from labctl.results.corrections import factors_of, limit_of
 from labctl.rules.scan import is_secondary_peak, needs_more_cubes
 

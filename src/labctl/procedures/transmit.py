@@ -2,6 +2,7 @@
 
 from labctl.errors import ConditionError, InputError, InstrumentError
 from labctl.findings import Finding
+from labctl.instruments import channels
 from labctl.instruments.roles import BaseStation, Link, Prompt, SignalGenerator
 from labctl.model.setup import Setup
 from labctl.procedures.bench import Bench, Disturbed, Rack
@@ -47,6 +48,8 @@ def transmit(bench: Bench, setup: Setup) -> None:
     if setup.is_system_check:
         _level_generator(bench, setup.link)
     else:
+        if slot != BY_OPERATOR:
+            _confirm_tdd_pattern(bench, setup.link)
         real_hz = bench.call(slot, lambda station: station.start(setup.link))
         if abs(real_hz - setup.frequency_hz) > 1e-4 * setup.frequency_hz:
             raise InstrumentError(
@@ -58,6 +61,18 @@ def transmit(bench: Bench, setup: Setup) -> None:
             bench.ask(Prompt("fix_beam", text, {"beam": setup.beam}))
         bench.clock.sleep(bench.sequence.require_device().warm_up_s)  # DUT-4
     state.transmitting = wanted
+
+
+def needs_tdd_pattern(link: Link) -> bool:
+    """No driver sets an NR cell's TDD pattern, and a short uplink share would read low."""
+    return link.technology == "nr" and channels.find_band("nr", link.band).duplex == "TDD"
+
+
+def _confirm_tdd_pattern(bench: Bench, link: Link) -> None:
+    if needs_tdd_pattern(link) and link.name not in bench.state.tdd_confirmed:
+        text = f"Set the base station to the longest uplink ratio that `{link.name}` has (DUT-2)."
+        bench.ask(Prompt("set_tdd_pattern", text))
+        bench.state.tdd_confirmed.add(link.name)
 
 
 def rf_off(bench: Bench) -> None:

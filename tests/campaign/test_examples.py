@@ -1,0 +1,64 @@
+"""Every example sequence, against the simulated world's true values."""
+
+import pytest
+
+from campaigns import SEQUENCES, rules, scans
+from labctl.files.inputs import read_inputs
+from labctl.sequencer import runs
+
+TOLERANCE = {"sar_10g": 0.02, "apd_4cm2": 0.02, "ipd_4cm2": 0.047, "ipd_1cm2": 0.047}  # 0.2 dB
+
+
+@pytest.mark.parametrize("path", sorted(SEQUENCES.glob("*.yaml")), ids=lambda path: path.stem)
+def test_an_example_passes_with_the_true_values_and_ends_safe(sim_bench, path):
+    run = sim_bench.run(path)
+
+    assert (run.status, run.verdict, run.simulated) == ("complete", "pass", True)
+    for measurement in run.measurements:
+        true = sim_bench.true_value(measurement)
+        assert measurement["reported"] == pytest.approx(
+            true, rel=TOLERANCE[measurement["quantity"]]
+        )
+    assert (sim_bench.rf_on, sim_bench.probe_raised, sim_bench.collisions) == (False, True, [])
+    assert run.summary["superseded"] == []
+    plan = runs.plan(read_inputs(path, "sim"))
+    for key in ("bench_time_s", "points"):
+        assert plan[key]["min"] <= run.summary[key] <= plan[key]["max"]
+
+
+def test_frq_1_frq_3_the_body_example_has_every_face_follow_ups_and_a_second_cube(sim_bench):
+    run = sim_bench.run(SEQUENCES / "body-sar.yaml")
+
+    measured = {(m["band"], m["position"], m["frequency_hz"] / 1e6) for m in run.measurements}
+    faces = ("back", "front", "left", "right", "top", "bottom")
+    expected = {
+        (band, face, mhz) for band, mhz in (("LTE 1", 1950), ("WLAN 2.4", 2442)) for face in faces
+    }
+    # LTE is over half the limit on two faces. WLAN is on none, which leaves its highest.
+    expected |= {("LTE 1", face, mhz) for face in ("back", "front") for mhz in (1930, 1970)}
+    expected |= {("WLAN 2.4", "back", mhz) for mhz in (2412, 2472)}
+    assert measured == expected
+    assert "SCN-10" in rules(run)
+    assert len(scans(sim_bench.folder, "cube")) > len(run.measurements)
+
+
+def test_the_default_seed_gives_the_same_run_again(sim_bench):
+    first, second = (sim_bench.run(SEQUENCES / "multiband-sar.yaml") for _ in range(2))
+
+    assert first.measurements == second.measurements
+
+
+def test_the_wire_agrees_with_the_simulated_instruments(sim_bench):
+    direct = sim_bench.run(SEQUENCES / "body-sar.yaml")
+    wired = sim_bench.run(SEQUENCES / "body-sar.yaml", bench="sim-wire")
+
+    assert (wired.verdict, wired.simulated) == ("pass", True)
+    for a, b in zip(direct.measurements, wired.measurements, strict=True):
+        assert (a["band"], a["position"], a["frequency_hz"]) == (
+            b["band"],
+            b["position"],
+            b["frequency_hz"],
+        )
+        assert b["reported"] == pytest.approx(a["reported"], rel=0.02)
+    assert "G53 G1" in (sim_bench.folder / "traffic.log").read_text()
+    assert (sim_bench.rf_on, sim_bench.probe_raised, sim_bench.collisions) == (False, True, [])
