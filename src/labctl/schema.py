@@ -6,6 +6,8 @@ dumps to a form that validates again, which is how a run keeps its sequence and 
 
 import datetime
 import re
+from collections import Counter
+from collections.abc import Callable
 from typing import Annotated, Any, Protocol, TypeVar
 
 from pydantic import (
@@ -97,6 +99,35 @@ def _band_edges(value: object) -> tuple[float, float]:
     return edges
 
 
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):  # pydantic would read it as 0 or 1
+        raise ValueError(f"`{str(value).lower()}` is not a number. Write it like `3`.")
+    return value
+
+
+def _none_if_infinite(value: object) -> object:
+    word = units.normalise(str(value)).casefold().lstrip("+.")
+    return None if word in ("∞", "inf", "infinite", "infinity", "無限大", "無限") else value
+
+
+def distinct(what: str, key: Callable[[Any], str] = str) -> AfterValidator:
+    """Refuses a list in which two items have the same `key`."""
+
+    def check(items: list[Any]) -> list[Any]:
+        for word, count in Counter(map(key, items)).items():
+            if count > 1:
+                raise ValueError(f"the {what} {units.shown(word)} is given twice. Give each once.")
+        return items
+
+    return AfterValidator(check)
+
+
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
+DegreesOfFreedom = Annotated[
+    Annotated[Number, Field(ge=1)] | None,
+    BeforeValidator(_none_if_infinite, json_schema_input_type=float | str | None),
+]
 Frequency = Annotated[float, Field(gt=0), Quantity(units.FREQUENCY)]
 Coordinate = Annotated[float, Quantity(units.LENGTH)]
 Distance = Annotated[float, Field(ge=0), Quantity(units.LENGTH)]

@@ -22,7 +22,6 @@ _WRITTEN_WITH = {
     )
     for mark, groups in _GROUPS.items()
 }
-_MAX_DB = 1000  # Far beyond any real level, and still finite as a ratio.
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Dimension:
     unit: str
     example: str
     units: Mapping[str, float | Callable[[float], float]]
+    largest: float = math.inf  # far beyond any real value, and safe to compute with
 
 
 def dbm_to_w(power_dbm: float) -> float:
@@ -44,14 +44,20 @@ def w_to_dbm(power_w: float) -> float:
 
 
 FREQUENCY = Dimension("frequency", "Hz", "2450 MHz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
-LENGTH = Dimension("length", "mm", "5 mm", {"mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "μm": 1e-3})
-POWER = Dimension(
-    "power", "dBm", "23 dBm", {"dBm": 1, "W": w_to_dbm, "mW": lambda mw: w_to_dbm(mw / 1000)}
+LENGTH = Dimension(
+    "length", "mm", "5 mm", {"mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "μm": 1e-3}, 1e12
 )
-GAIN = Dimension("ratio", "dB", "3 dB", {"dB": 1})
+POWER = Dimension(
+    "power", "dBm", "23 dBm", {"dBm": 1, "W": w_to_dbm, "mW": lambda mw: w_to_dbm(mw / 1000)}, 1000
+)
+GAIN = Dimension("ratio", "dB", "3 dB", {"dB": 1}, 1000)
 PERCENT = Dimension("percentage", "%", "5 %", {"%": 1})
 DURATION = Dimension(
-    "time", "s", "10 min", {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "days": 86400}
+    "time",
+    "s",
+    "10 min",
+    {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "days": 86400},
+    1e10,
 )
 TEMPERATURE = Dimension("temperature", "C", "25 C", {"C": 1, "°C": 1, "degC": 1})
 ANGLE = Dimension("angle", "deg", "15 deg", {"deg": 1, "°": 1})
@@ -182,7 +188,7 @@ def convert(number: str, unit: str, dimension: Dimension) -> float:
         ) from None
     except ArithmeticError:
         value = math.inf
-    if not math.isfinite(value) or (dimension.unit.startswith("dB") and abs(value) > _MAX_DB):
+    if not math.isfinite(value) or abs(value) > dimension.largest:
         raise InputError(f"{shown(f'{number} {unit}')} is out of range. Check the number.")
     return value
 

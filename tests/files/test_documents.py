@@ -18,7 +18,7 @@ class Row(Model):
     value_percent: schema.Percent
     distribution: Literal["normal", "u-shaped"] = "normal"
     sensitivity: float = 1
-    degrees_of_freedom: float | None = None
+    degrees_of_freedom: schema.DegreesOfFreedom = None
 
 
 class Target(Model):

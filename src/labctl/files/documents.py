@@ -1,6 +1,7 @@
 """The one YAML reader. It checks a file against a model, and reports every error by its line."""
 
 import copy
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -125,6 +126,9 @@ def _respelt(problem: Problem) -> object:
         return int(same[0]) if is_number else same[0]
     if problem.kind == "bool_parsing":
         return text
+    root = re.fullmatch(r"(?:√|sqrt) ?\(?([0-9]{1,3})\)?", text, re.I)
+    if problem.kind == "float_parsing" and root:
+        return math.sqrt(int(root[1]))
     parts = units.split(text)
     if problem.kind in ("int_parsing", "float_parsing") and parts and not parts[1]:
         meanings = set(units.readings(parts[0]).values())

@@ -11,7 +11,8 @@ from labctl.files import documents
 from labctl.files.documents import Document
 from labctl.instruments import registry
 from labctl.instruments.roles import Instrument
-from labctl.model.bench import ROLES, BenchFile, Calibration, dump
+from labctl.instruments.transport.settings import EMULATED
+from labctl.model.bench import ROLES, BenchFile, Calibration, SimulationSetup, dump
 from labctl.model.sequence import Sequence
 
 Source = str | Path | Mapping[str, Any]
@@ -28,11 +29,11 @@ class Inputs:
 
 
 @contextmanager
-def _collecting(problems: list[str], place: str = "") -> Iterator[None]:
+def _collecting(problems: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        problems.append(f"{place}: {error}" if place else str(error))
+        problems.append(str(error))
 
 
 def _document(source: Source, name: str) -> Document:
@@ -73,36 +74,43 @@ def read_bench(
     The result names no other file: whatever it included stands in it.
     """
     document = _bench_document(source, sequence)
+    top = document.data if isinstance(document.data, dict) else {}
     problems: list[str] = []
     with _collecting(problems):
         data = dump(document.validate(BenchFile))
-    slots = {}
-    written = document.data.get("instruments") if isinstance(document.data, dict) else None
+    slots, simulation, written = {}, None, top.get("instruments")
     for slot, keys in written.items() if isinstance(written, dict) else ():
         if slot in ROLES and isinstance(keys, dict) and isinstance(keys.get("driver"), str):
             with _collecting(problems):
                 slots[slot] = _checked_slot(document, slot, keys)
-    if problems:
-        raise InputError("\n".join(problems))
-    data["instruments"] |= slots
-    if data["simulation"] is not None:
-        data["simulation"] = _checked_simulation(
-            document, data["simulation"]["simulator"], scenario, seed
+    if isinstance(top.get("simulation"), dict):
+        with _collecting(problems):
+            simulation = _checked_simulation(document, scenario, seed)
+    elif "simulation" in top and top["simulation"] is None and not isinstance(source, Mapping):
+        problems.append(
+            f"{document.place('simulation')}: `simulation` is empty. Write `simulation: {{}}` for "
+            "a simulated bench, and remove the line for a real one."
         )
-    elif scenario is not None or seed is not None:
+    elif top.get("simulation") is None:
+        problems += _simulated_slots(document, slots)[:1]
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
+    if simulation is None and (scenario is not None or seed is not None):
         raise InputError(
             f"{document.name}: a scenario or seed needs a simulated bench. Leave it out."
         )
-    bench = BenchFile.model_validate(data)
-    for name, slot in bench.slots().items():
-        if bench.simulation is None and getattr(
-            registry.load("driver", slot.driver), "simulated", False
-        ):
-            raise InputError(
-                f"{document.place('instruments', name)}: `{slot.driver}` is simulated, and the "
-                "bench is not marked so. Add `simulation: {}`, or use a real driver."
-            )
-    return bench, document
+    data["instruments"] |= slots
+    return BenchFile.model_validate(data | {"simulation": simulation}), document
+
+
+def _simulated_slots(document: Document, slots: dict[str, dict[str, Any]]) -> list[str]:
+    return [
+        f"{document.place('instruments', name)}: `{keys['driver']}` is simulated here, and the "
+        "bench is not marked so. Add `simulation: {}`, or use a real driver and address."
+        for name, keys in slots.items()
+        if keys.get("address") == EMULATED
+        or getattr(registry.load("driver", keys["driver"]), "simulated", False)
+    ]
 
 
 def _bench_document(source: Source, sequence: Sequence | None) -> Document:
@@ -121,12 +129,16 @@ def _with_part(document: Document, part: object, *keys: str) -> Document:
     return replace(document, data=part)
 
 
-def _checked_slot(document: Document, slot: str, keys: dict[str, Any]) -> dict[str, Any]:
-    place = document.place("instruments", slot, "driver")
+def _loaded(kind: registry.Kind, name: str, place: str) -> Any:
     try:
-        driver = registry.load("driver", keys["driver"])
+        return registry.load(kind, name)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def _checked_slot(document: Document, slot: str, keys: dict[str, Any]) -> dict[str, Any]:
+    place = document.place("instruments", slot, "driver")
+    driver = _loaded("driver", keys["driver"], place)
     if (role := getattr(driver, "role", None)) != ROLES[slot]:
         raise InputError(f"{place}: `{keys['driver']}` is a {role}. Give `{slot}` a {ROLES[slot]}.")
     model = getattr(driver, "Settings", Instrument.Settings)
@@ -147,9 +159,10 @@ def _checked_slot(document: Document, slot: str, keys: dict[str, Any]) -> dict[s
 
 
 def _checked_simulation(
-    document: Document, name: str, scenario: Source | None, seed: int | None
+    document: Document, scenario: Source | None, seed: int | None
 ) -> dict[str, Any]:
-    simulator = registry.load("simulator", name)
+    name = document.validate(SimulationSetup, "simulation").simulator
+    simulator = _loaded("simulator", name, document.place("simulation", "simulator"))
     keys = {key: value for key, value in document.data["simulation"].items() if key != "simulator"}
     settings = dump(
         _with_part(document, keys, "simulation").validate(simulator.Settings, "simulation")

@@ -2,9 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import SchemaValidator, core_schema
@@ -19,7 +19,8 @@ _SHAPES = {
         "a group of keys",
         "Write `key: value` lines, indented below it.",
     ),
-    ("list", "tuple", "set", "frozen_set"): ("a list", "Write it like `[a, b]`."),
+    ("list", "set", "frozen_set"): ("a list", "Write it like `[a, b]`, or start each with `- `."),
+    ("tuple",): ("a list", "Write it like `[a, b]`, each with its unit."),
     ("string", "path"): ("text", "Put the text in quotes."),
     ("int", "int_from"): ("a whole number", "Write it like `3`, with no unit."),
     ("float", "finite", "decimal"): ("a number", "Write it like `1.5`, with no unit."),
@@ -47,6 +48,8 @@ class Problem:
     unit: str = ""
     in_key: bool = False
     """The last key is itself what is wrong, and not its value."""
+    homes: Sequence[str] = ()
+    """For an unknown key, the keys under which it is known; "" is the top level."""
 
     @property
     def choices(self) -> list[str]:
@@ -68,6 +71,9 @@ class Problem:
         if kind in ("value_error", "assertion_error") and "error" in context:
             return str(context["error"])
         if kind in ("extra_forbidden", "unexpected_keyword_argument"):
+            if self.homes and not self.meant_key:
+                under = " or ".join(f"under `{h}`" if h else "at the top" for h in self.homes[:3])
+                return f"{key} is not a key here. It belongs {under}: check its indentation."
             hint = did_you_mean(normalise(str(self.keys[-1])), self.known_keys)
             return f"{key} is not a key here. {hint if self.known_keys else 'Remove it.'}"
         if kind == "missing" and self.keys and isinstance(self.keys[-1], int):
@@ -108,8 +114,22 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
         _trace(problem, model.__pydantic_core_schema__, list(detail["loc"]))
         problems.append(_as_misspelt(problem) or problem)
     problems = _likeliest_branches(problems, 0)
+    places = list(dict.fromkeys(_keys_within(model, "", ())))
+    for problem in problems:
+        if problem.kind == "extra_forbidden":
+            problem.homes = [home for key, home in places if key == problem.keys[-1]]
     parents = {p.keys[:-1] for p in problems if p.keys}
     return [p for p in problems if not (p.kind == "too_short" and p.keys in parents)]
+
+
+def _keys_within(annotation: Any, home: str, above: tuple[Any, ...]) -> Iterator[tuple[str, str]]:
+    """Each key that a type can hold at any depth, with the key that it stands under."""
+    for inner in get_args(annotation):
+        yield from _keys_within(inner, home, above)
+    fields = getattr(annotation, "__pydantic_fields__", {}) if annotation not in above else {}
+    for name, field in fields.items():
+        yield field.alias or name, home
+        yield from _keys_within(field.annotation, field.alias or name, (*above, annotation))
 
 
 def _as_misspelt(problem: Problem) -> Problem | None:

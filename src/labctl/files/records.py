@@ -1,7 +1,5 @@
 """A table's rows as the mappings that a YAML file would hold, for a model to check."""
 
-import math
-import re
 from pathlib import Path
 
 from pydantic import AliasChoices, BaseModel
@@ -13,16 +11,26 @@ from labctl.files.tables import Column, Table, read_table
 
 # What published budgets and calibration certificates put above these columns.
 _USUAL_HEADINGS = {
-    "name": ("source of uncertainty", "component", "名称", "要因", "不確かさの要因"),
-    "value": ("tolerance", "値"),
+    "name": (
+        "source of uncertainty",
+        "component",
+        "名称",
+        "要因",
+        "不確かさの要因",
+        "不確かさ要因",
+        "項目",
+    ),
+    "value": ("tolerance", "値", "許容値", "許容差", "不確かさの値"),
     "unit": ("units", "単位"),
-    "distribution": ("probability distribution", "dist", "分布", "確率分布"),
+    "distribution": ("probability distribution", "dist", "分布", "確率分布", "分布形"),
     "divisor": ("div", "除数"),
-    "sensitivity": ("sensitivity coefficient", "ci", "感度係数"),
-    "degrees_of_freedom": ("dof", "vi", "νi", "veff", "自由度"),
+    "sensitivity": ("sensitivity coefficient", "ci", "感度係数", "感度"),
+    "degrees_of_freedom": ("dof", "vi", "νi", "veff", "自由度", "有効自由度"),
     "frequency": ("freq", "周波数"),
+    "permittivity": ("比誘電率",),
+    "conductivity": ("導電率",),
+    "phase": ("位相",),
 }
-_INFINITE = ("∞", "inf", "infinite", "infinity")
 
 
 def read_records(path: Path | str, model: type[BaseModel]) -> tuple[Table, dict[str, FieldInfo]]:
@@ -45,9 +53,7 @@ def record(table: Table, fields: dict[str, FieldInfo], row: int) -> dict[str, st
     cells = {}
     for key, info in fields.items():
         cell = table.text[key][row] if key in table else ""
-        word = units.normalise(cell).casefold()
-        no_bound = word in _INFINITE and info.default in (None, math.inf)
-        if not info.is_required() and (word in ("", "-") or no_bound):
+        if not info.is_required() and units.normalise(cell) in ("", "-", "ー"):
             continue
         is_name = info.annotation in (str, str | None)
         cells[key] = cell if is_name else _plain(table, key, row)
@@ -56,9 +62,7 @@ def record(table: Table, fields: dict[str, FieldInfo], row: int) -> dict[str, st
 
 def _plain(table: Table, key: str, row: int) -> str:
     cell = table.text[key][row]
-    if root := re.fullmatch(r"(?:√|sqrt) ?\(?([0-9]{1,3})\)?", units.normalise(cell), re.I):
-        return repr(math.sqrt(int(root[1])))
-    parts = units.split(cell)
+    parts = units.split(cell.removeprefix("±") if key == "value" else cell)
     if not parts or not units.readings(parts[0]):
         return cell
     try:
@@ -66,4 +70,5 @@ def _plain(table: Table, key: str, row: int) -> str:
     except InputError as error:
         raise InputError(f"{table.place(row)}: {error}") from None
     beside = table.text["unit"][row] if key == "value" and "unit" in table else ""
-    return f"{number} {parts[1] or beside or table.heading_units[key]}".strip()
+    in_heading = table.heading_units[key].lstrip("± ")
+    return f"{number} {parts[1] or beside or in_heading}".strip()

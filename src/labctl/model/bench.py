@@ -1,11 +1,19 @@
 """The bench file: what belongs to the lab."""
 
 import base64
+import re
 import zlib
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from labctl import units
 from labctl.errors import InputError
@@ -16,6 +24,7 @@ from labctl.schema import (
     Conductivity,
     Coordinate,
     Date,
+    DegreesOfFreedom,
     Distance,
     Duration,
     Frequency,
@@ -24,19 +33,34 @@ from labctl.schema import (
     Length,
     Model,
     Name,
+    Number,
     Percent,
     Point,
     Power,
     PowerDensity,
     Sar,
     Speed,
+    distinct,
     files_of,
     included,
     included_table,
 )
 
-Positive = Annotated[float, Field(gt=0)]
-Interval = tuple[Coordinate, Coordinate]
+
+def _rising(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] >= limits[1]:
+        raise ValueError(
+            f"the limits run from {limits[0]:g} mm to {limits[1]:g} mm. "
+            "Write the lower one first, and check their signs."
+        )
+    return limits
+
+
+Permittivity = Annotated[Number, Field(ge=1, le=1000)]
+Interval = Annotated[tuple[Coordinate, Coordinate], AfterValidator(_rising)]
+StageSide = Annotated[Length, Field(ge=100, le=10_000)]
+_ONE_FOR_EACH_FREQUENCY = distinct("frequency", lambda row: f"{row.frequency_hz / 1e6:.12g} MHz")
+_ONE_FOR_EACH_NAME = distinct("name", lambda item: item.name)
 _INLINE_MESH = "zlib-base64:"
 _LARGEST_MESH_BYTES = 200_000_000
 
@@ -45,6 +69,7 @@ class Calibration(Model):
     due: Date
     """The last day on which it holds (ENV-11)."""
     certificate: str = ""
+    """The certificate's number, for the report."""
 
 
 class Slot(Model):
@@ -53,6 +78,7 @@ class Slot(Model):
     model_config = ConfigDict(extra="allow")
 
     driver: Name
+    """The name of an installed driver."""
     calibration: Any = None
     """A mapping with `due`. A driver that needs more of a certificate takes its own form."""
 
@@ -64,20 +90,26 @@ class Slot(Model):
 
 class Instruments(Model):
     scanner: Slot | None = None
+    """The gantry or arm that moves the probe."""
     sar_probe: Slot | None = None
+    """The probe in the liquid, for SAR and APD."""
     ipd_probe: Slot | None = None
     """The amplitude-only probe for incident power density."""
     air_probe: Slot | None = None
     """The field meter for surveys."""
     network_analyzer: Slot | None = None
+    """For the liquid check and the vector probe."""
     base_station: Slot | None = None
+    """For bands whose `control` is a call."""
     second_base_station: Slot | None = None
     """For a technology that the first one lacks."""
     thermometer: Slot = Slot(driver="operator-thermometer")
     """In the liquid, and in the water of the liquid check."""
     room_thermometer: Slot = Slot(driver="operator-thermometer")
     signal_generator: Slot | None = None
+    """Feeds the reference source in a system check."""
     power_meter: Slot | None = None
+    """Reads the power into the reference source."""
     operator: Slot = Slot(driver="console")
     clock: Slot = Slot(driver="system-clock")
 
@@ -112,13 +144,14 @@ class Travel(Model):
     accuracy_mm: Length = 0.2
     """The scanner's own (ENV-7)."""
     resolution_mm: Length = 0.1
+    """The scanner's smallest step (ENV-7)."""
 
 
 class Timing(Model):
     """For estimates of bench time only."""
 
-    speed_mm_per_s: Speed = 50.0
-    acceleration_mm_per_s2: Acceleration = 200.0
+    speed_mm_per_s: Annotated[Speed, Field(ge=0.01, le=1e6)] = 50.0
+    acceleration_mm_per_s2: Annotated[Acceleration, Field(ge=0.01, le=1e9)] = 200.0
     settling_s: Duration = 0.2
     reading_s: Duration = 0.5
     power_reading_s: Duration = 0.2
@@ -134,11 +167,13 @@ class TaughtPoint(Model):
 
 
 class Material(Model):
-    permittivity: Positive
-    loss_tangent: Annotated[float, Field(ge=0)]
+    permittivity: Permittivity
+    loss_tangent: Annotated[Number, Field(ge=0)]
 
 
 class Shell(Material):
+    """The phantom's shell (ENV-9)."""
+
     thickness_mm: Length
     sag_mm: Distance = 0.0
 
@@ -146,10 +181,10 @@ class Shell(Material):
 class Reflections(Model):
     """How much they change a reading, as the lab has found (ENV-4)."""
 
-    body_percent: Percent | None = None
+    body_percent: Annotated[Percent, Field(ge=0)] | None = None
     head_w_per_kg: Sar | None = None
     apd_w_per_kg: Sar | None = None
-    ipd_db: Gain | None = None
+    ipd_db: Annotated[Gain, Field(ge=0)] | None = None
     in_budget: bool = False
     """Whether the uncertainty budget holds them, which lets SAR and APD have more."""
 
@@ -168,9 +203,9 @@ class Stage(Model):
     name: str = ""
     origin_mm: Point | None = None
     """The middle of the floor in the scanner's coordinates, if their axes are parallel."""
-    points: list[TaughtPoint] = []
+    points: Annotated[list[TaughtPoint], Field(max_length=100)] = []
     """In place of `origin`: three or more taught points (ENV-7)."""
-    wall_height_mm: Length = 200.0
+    wall_height_mm: Annotated[Length, Field(ge=10)] = 200.0
     holder: Material | None = None
     """The device holder (ENV-8)."""
     reflections: Reflections = Reflections()
@@ -183,7 +218,7 @@ class Stage(Model):
 
 
 class FlatPhantom(Stage):
-    size_mm: tuple[Length, Length] = (600.0, 400.0)
+    size_mm: tuple[StageSide, StageSide] = (600.0, 400.0)
     """The ellipse's axes along x and y."""
     shell: Shell | None = None
 
@@ -219,7 +254,7 @@ class HeadPhantom(Stage):
 class AirStage(Stage):
     """For IPD and surveys. Its floor is the face of the device that looks up at the probe."""
 
-    size_mm: tuple[Length, Length] = (400.0, 300.0)
+    size_mm: tuple[StageSide, StageSide] = (400.0, 300.0)
 
 
 class Phantoms(Model):
@@ -231,19 +266,28 @@ class Phantoms(Model):
 class Liquid(Model):
     name: Name
     range_hz: FrequencyRange
+    """The frequencies that it is used for. The first liquid that covers one is taken."""
 
 
 class Target(Model):
     frequency_hz: Frequency
-    permittivity: Positive
+    permittivity: Permittivity
     conductivity: Conductivity
 
 
 class DielectricProbe(Model):
+    """The open-ended coaxial probe of the liquid check. Needed above 3 GHz."""
+
     inner_diameter_mm: Length
     outer_diameter_mm: Length
     """Of the insulator."""
-    permittivity: Positive = 2.05
+    permittivity: Permittivity = 2.05
+
+    @model_validator(mode="after")
+    def _inner_is_smaller(self) -> Self:
+        if self.inner_diameter_mm >= self.outer_diameter_mm:
+            raise ValueError("`inner_diameter` is not below `outer_diameter`. Correct one of them.")
+        return self
 
 
 class ProbeFactor(Model):
@@ -260,7 +304,10 @@ class VectorProbe(Model):
     calibration: Calibration
     tip_diameter_mm: Distance = 0.0
     sensor_offset_mm: Distance = 0.0
-    factors: Annotated[list[ProbeFactor], Field(min_length=1), included_table(ProbeFactor)]
+    factors: Annotated[
+        list[ProbeFactor], Field(min_length=1), _ONE_FOR_EACH_FREQUENCY, included_table(ProbeFactor)
+    ]
+    """Rows, or the name of a CSV or xlsx file. They span its calibrated range."""
 
 
 class ReferenceSource(Model):
@@ -287,7 +334,7 @@ class ReferenceSource(Model):
 
 
 class SystemCheckSetup(Model):
-    sources: list[ReferenceSource] = []
+    sources: Annotated[list[ReferenceSource], _ONE_FOR_EACH_NAME, _ONE_FOR_EACH_FREQUENCY] = []
     forward_power_dbm: Power = 20.0
     """Into the source."""
     coupling_db: Gain = 0.0
@@ -295,8 +342,11 @@ class SystemCheckSetup(Model):
     highest_level_dbm: Power = 0.0
     """The generator is never set higher."""
     valid_for_s: Duration = 7 * 86400.0
+    """How long a system check counts as current (ENV-12)."""
     tolerance_percent: Annotated[Percent, Field(gt=0)] = 10.0
+    """From the certificate, for SAR and APD."""
     ipd_tolerance_db: Annotated[Gain, Field(gt=0)] = 0.66
+    """From the certificate, for IPD."""
 
 
 def _percent_or_db(value: object) -> object:
@@ -305,15 +355,31 @@ def _percent_or_db(value: object) -> object:
     return f"{100 * (10 ** (min(units.parse(value, units.GAIN), 100) / 10) - 1)!r} %"
 
 
+_DISTRIBUTIONS = {
+    "normal": "normal|n|norm|gauss(ian)?|正規|ガウス",
+    "rectangular": "rect(angular|angle)?|r|uniform|矩形|一様|長方形|方形",
+    "triangular": "tri(angular|angle)?|t|三角形?",
+    "u-shaped": "u(shaped?)?|arcsine?|u字?[型形]?",
+}
+
+
+def _distribution(value: object) -> object:
+    word = re.sub(r"[\s._-]|distribution$|分布$", "", units.normalise(str(value)).casefold())
+    return next((name for name, said in _DISTRIBUTIONS.items() if re.fullmatch(said, word)), value)
+
+
 class BudgetRow(Model):
     name: Name
     value_percent: Annotated[Percent, Field(ge=0, le=1000), BeforeValidator(_percent_or_db)]
     """In % or dB: a half-width, or one standard deviation of a normal distribution."""
-    distribution: Literal["normal", "rectangular", "triangular", "u-shaped"]
-    divisor: Positive | None = None
+    distribution: Annotated[
+        Literal["normal", "rectangular", "triangular", "u-shaped"], BeforeValidator(_distribution)
+    ]
+    divisor: Annotated[Number, Field(ge=0.1, le=100)] | None = None
     """In place of the distribution's own, such as 2 for a certificate's expanded value."""
-    sensitivity: float = 1.0
-    degrees_of_freedom: Annotated[float, Field(ge=1)] | None = None
+    sensitivity: Annotated[Number, Field(ge=-1000, le=1000)] = 1.0
+    """The coefficient that the value is multiplied by."""
+    degrees_of_freedom: DegreesOfFreedom = None
     """Infinitely many if left out."""
 
 
@@ -324,7 +390,8 @@ class Uncertainty(Model):
     sar: Budget | None = None
     """For SAR and APD: rows, or the name of a CSV or xlsx file."""
     ipd: Budget | None = None
-    apd_conversion_percent: Annotated[Percent, Field(ge=0)] = 13.5
+    """For IPD: rows, or the name of a CSV or xlsx file."""
+    apd_conversion_percent: Annotated[Percent, Field(ge=0, le=1000)] = 13.5
     """A rectangular half-width (UNC-2)."""
     example: bool = False
     """True marks the budgets as not this lab's own."""
@@ -334,7 +401,9 @@ class Refinement(Model):
     """SCN-12's thresholds, which are common practice and not regulation."""
 
     second_layer_percent: Annotated[Percent, Field(ge=0, le=90)] = 30.0
+    """A cube is scanned finer if its second layer is below this share of the first."""
     from_sar_w_per_kg: Sar = 0.1
+    """A weaker peak is not scanned finer."""
 
 
 class SimulationSetup(Model):
@@ -345,17 +414,28 @@ class SimulationSetup(Model):
     simulator: Name = "labctl-sim"
 
 
+def _within_a_week(interval_s: float) -> float:
+    if interval_s > APD_LONGEST_INTERVAL_S:
+        raise ValueError("`apd_liquid_interval` is over one week (LIQ-4). Shorten it.")
+    return interval_s
+
+
 class BenchFile(Model):
     name: Name
+    """Runs on a bench of the same name share their system checks."""
     lab: str = ""
+    """For the report."""
     instruments: Instruments
     travel: Travel | None = None
     timing: Timing = Timing()
     phantoms: Phantoms = Phantoms()
-    liquids: list[Liquid] = []
-    liquid_targets: Annotated[list[Target], included_table(Target)] = []
+    liquids: Annotated[list[Liquid], _ONE_FOR_EACH_NAME] = []
+    """The tissue-simulating liquids that the lab has."""
+    liquid_targets: Annotated[list[Target], _ONE_FOR_EACH_FREQUENCY, included_table(Target)] = []
     """In place of labctl's own table (LIQ-7)."""
-    apd_liquid_interval_s: Annotated[Duration, Field(gt=0)] = APD_INTERVAL_S
+    apd_liquid_interval_s: Annotated[Duration, Field(gt=0), AfterValidator(_within_a_week)] = (
+        APD_INTERVAL_S
+    )
     """Between liquid checks in an APD series (LIQ-4)."""
     dielectric_probe: DielectricProbe | None = None
     vector_probe: Annotated[VectorProbe, included(VectorProbe)] | None = None
@@ -363,12 +443,6 @@ class BenchFile(Model):
     uncertainty: Uncertainty = Uncertainty()
     refinement: Refinement = Refinement()
     simulation: SimulationSetup | None = None
-
-    @model_validator(mode="after")
-    def _within_a_week(self) -> Self:
-        if self.apd_liquid_interval_s > APD_LONGEST_INTERVAL_S:
-            raise ValueError("`apd_liquid_interval` is over one week (LIQ-4). Shorten it.")
-        return self
 
     def slots(self) -> dict[str, Slot]:
         return {name: slot for name, slot in self.instruments if slot is not None}

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from labctl import units
 from labctl.errors import InputError, did_you_mean
 from labctl.rules.limits import Environment
 from labctl.schema import (
@@ -15,25 +16,39 @@ from labctl.schema import (
     Length,
     Model,
     Name,
+    Number,
     OneOrMore,
     Percent,
     Point,
     Power,
+    WholeNumber,
+    distinct,
 )
 
 Face = Literal["front", "back", "left", "right", "top", "bottom"]
 HeadPosition = Literal["left_cheek", "left_tilt", "right_cheek", "right_tilt"]
 Combination = Literal["auto", "MB-1", "MB-2", "MB-3", "MB-4"]
 Definition = Literal["normal", "total", "modulus"]
-Faces = Annotated[dict[Face, Distance], Field(min_length=1)]
+
+# The bounds catch a wrong unit, which could give a low result or ask for billions of points.
+Gap = Annotated[Distance, Field(le=200)]  # the limits are for use within 20 cm (LIM-9)
+Faces = Annotated[dict[Face, Gap], Field(min_length=1)]
+Side = Annotated[Length, Field(ge=1, le=3000)]
+Thickness = Annotated[Length, Field(ge=0.1, le=3000)]
+DevicePower = Annotated[Power, Field(ge=-60, le=70)]
+FineStep = Annotated[Length, Field(ge=0.1)]
+BandNames = Annotated[list[Name], distinct("band")]
 
 
 class Call(Model):
     """A call with a base-station simulator."""
 
-    lte_band: int | None = None
-    nr_band: int | None = None
+    lte_band: WholeNumber | None = None
+    """The LTE band's number."""
+    nr_band: WholeNumber | None = None
+    """The NR band's number, without the `n`."""
     bandwidth_hz: Frequency
+    """The channel's bandwidth."""
 
     @model_validator(mode="after")
     def _one_technology(self) -> Self:
@@ -50,21 +65,51 @@ class Call(Model):
         return self.lte_band or self.nr_band or 0
 
 
+def _control(value: object) -> object:
+    if isinstance(value, str) and units.normalise(value).casefold() == "operator":
+        return "operator"
+    if isinstance(value, Call) or (isinstance(value, dict) and "operator" not in value):
+        return value
+    raise ValueError(
+        "`control` is `operator`, or a call such as `{lte_band: 1, bandwidth: 20 MHz}`. "
+        "Write one of these."
+    )
+
+
+def _not_two_edges(value: object) -> object:
+    """Read as two sub-bands, a band's edges would leave all between them untested."""
+    if isinstance(value, list) and len(value) == 2:
+        parts = [units.split(str(item)) for item in value]
+        if all(part and units.find_unit(part[1] or "Hz", units.FREQUENCY) for part in parts):
+            raise ValueError(
+                "two frequencies in a list could be a band's edges or two channels. Write edges "
+                "like `1920-1980 MHz`, and channels like `[920-920 MHz, 928-928 MHz]`."
+            )
+    return value
+
+
+def _as_groups(value: object) -> object:
+    """`[a, b]` can only mean the one group `[[a, b]]`."""
+    is_flat = isinstance(value, list) and value and all(isinstance(v, str) for v in value)
+    return [value] if is_flat else value
+
+
 class Band(Model):
     name: Name
-    range_hz: OneOrMore[FrequencyRange]
+    """What tests and reports call the band."""
+    range_hz: Annotated[OneOrMore[FrequencyRange], BeforeValidator(_not_two_edges)]
     """The transmit range, or a list of sub-bands (FRQ-4)."""
-    max_power_dbm: Power
+    max_power_dbm: DevicePower
     """The highest power that the design allows, tolerance included."""
-    control: Call | Literal["operator"]
+    control: Annotated[Call | Literal["operator"], BeforeValidator(_control)]
     """Who makes the device transmit (DUT-2)."""
-    measured_power_dbm: Power | None = None
+    measured_power_dbm: DevicePower | None = None
     """The conducted power that this sample gives in the test, if it was measured (DUT-3)."""
-    lowered_power_dbm: Power | None = None
+    lowered_power_dbm: DevicePower | None = None
     """Test at this lower setting and scale the result (DUT-3). Not for APD."""
-    duty_cycle_percent: Annotated[Percent, Field(gt=0, le=100)] = 100.0
+    duty_cycle_percent: Annotated[Percent, Field(ge=0.001, le=100)] = 100.0
     """The share of time in bursts, at its longest. It gives the probe's crest factor."""
-    beams: list[Name] = []
+    beams: Annotated[list[Name], Field(max_length=500), distinct("beam")] = []
     """The worst beam of a beam-steering band, or every candidate (FRQ-7)."""
 
     @model_validator(mode="after")
@@ -76,17 +121,24 @@ class Band(Model):
 
 class Device(Model):
     name: Name
+    """For the report."""
     serial: str = ""
-    size_mm: tuple[Length, Length, Length]
+    """The sample's serial number."""
+    size_mm: tuple[Side, Side, Thickness]
     """Width, length and thickness."""
     bands: Annotated[list[Band], Field(min_length=1, max_length=200)]
-    simultaneous: list[Annotated[list[Name], Field(min_length=2)]] = []
+    """Every band that it transmits on."""
+    simultaneous: Annotated[
+        list[Annotated[list[Name], Field(min_length=2)]], BeforeValidator(_as_groups)
+    ] = []
     """Groups of bands that can transmit at once."""
-    states: Annotated[list[Name], Field(min_length=1, max_length=50)] = ["normal"]
+    states: Annotated[list[Name], Field(min_length=1, max_length=50), distinct("state")] = [
+        "normal"
+    ]
     """States of normal use, such as open and folded, or each accessory (FRQ-1)."""
-    warm_up_s: Duration = 0.0
+    warm_up_s: Annotated[Duration, Field(le=86400)] = 0.0
     """From the design documents (DUT-4)."""
-    battery_time_s: Duration | None = 7200.0
+    battery_time_s: Annotated[Duration, Field(gt=0)] | None = 7200.0
     """How long the device may transmit on one charge. Null for a mains-only device (DUT-1)."""
     voice: bool = False
     """Whether it is carried and used for voice beside the head (LIM-9)."""
@@ -102,17 +154,31 @@ class Device(Model):
 class GridSettings(Model):
     """Stricter than the rules' own grid. What is left out comes from the rules."""
 
-    area_step_mm: Length | None = None
-    area_margin_mm: Distance = 15.0
+    area_step_mm: Annotated[Length, Field(ge=1)] | None = None
+    """The area scan's largest step (SCN-1)."""
+    area_margin_mm: Annotated[Distance, Field(le=300)] = 15.0
     """How far the area scan reaches beyond the device at first."""
-    cube_step_mm: Length | None = None
-    cube_side_mm: Length | None = None
-    depth_step_mm: Length | None = None
+    cube_step_mm: Annotated[Length, Field(ge=0.5)] | None = None
+    """The cube scan's step in x and y (SCN-3)."""
+    cube_side_mm: Annotated[Length, Field(le=150)] | None = None
+    """The cube scan's least extent (SCN-6)."""
+    depth_step_mm: FineStep | None = None
     """Uniform depth steps (SCN-4). Without it the steps are graded (SCN-5)."""
-    first_depth_step_mm: Length | None = None
-    depth_grading: Annotated[float, Field(ge=1)] | None = None
+    first_depth_step_mm: FineStep | None = None
+    """The first of the graded depth steps (SCN-5)."""
+    depth_grading: Annotated[Number, Field(ge=1)] | None = None
     """Each graded step over the one before."""
     sensor_distance_mm: Length | None = None
+    """From the inner surface to the sensors, in the first layer (SCN-2)."""
+
+    @model_validator(mode="after")
+    def _uniform_or_graded(self) -> Self:
+        if self.depth_step_mm and (self.first_depth_step_mm or self.depth_grading):
+            raise ValueError(
+                "`depth_step` asks for uniform steps, and `first_depth_step` and `depth_grading` "
+                "for graded ones. Keep one kind."
+            )
+        return self
 
 
 class Settings(Model):
@@ -132,26 +198,36 @@ class LiquidSettings(Settings):
 
 class IpdSettings(Settings):
     probe: Literal["vector", "amplitude"] = "vector"
+    """The bench's `vector_probe`, or its amplitude-only `ipd_probe`."""
     definition: Definition = "total"
     """The average that the verdict uses (IPD-3)."""
-    step_mm: Length | None = None
+    step_mm: FineStep | None = None
+    """The scan's step, below half a wavelength (IPD-1)."""
 
 
 class BodySar(LiquidSettings):
-    bands: list[Name] = []
+    """SAR on the flat phantom, up to 6 GHz."""
+
+    bands: BandNames = []
     """By default, every band that the test applies to."""
     positions: Faces
     """Each face and its distance from the phantom's shell."""
     limbs: bool = False
+    """Judge by the limit for limbs (LIM-1)."""
 
 
 class HeadSar(LiquidSettings):
-    bands: list[Name] = []
+    """SAR in the cheek and tilt positions, left and right, up to 6 GHz."""
+
+    bands: BandNames = []
+    """By default, every band that the test applies to."""
 
 
 class OnEitherPhantom(Model):
-    bands: list[Name] = []
+    bands: BandNames = []
+    """By default, every band that the test applies to."""
     phantom: Literal["flat", "head"] = "flat"
+    """The shape of the surface on which the exposure is judged."""
     positions: Faces | None = None
     """On the flat phantom. The head has its four positions."""
 
@@ -165,15 +241,18 @@ class OnEitherPhantom(Model):
 
 
 class Apd(LiquidSettings, OnEitherPhantom):
-    pass
+    """Absorbed power density, 6 to 10 GHz."""
 
 
 class Ipd(IpdSettings, OnEitherPhantom):
-    pass
+    """Incident power density, above 6 GHz."""
 
 
 class TotalExposure(Model):
+    """The sum of simultaneous bands' ratios to their limits."""
+
     method: Literal["TER-1", "TER-2", "TER-3"] = "TER-1"
+    """Add the peaks (TER-1), the power density maps (TER-2) or all maps (TER-3)."""
     runs: list[Name] = []
     """Finished runs of the same device whose results count too, relative to this file."""
 
@@ -183,6 +262,8 @@ class AtFrequencies(Model):
 
 
 class SystemCheck(AtFrequencies):
+    """Measures the bench's reference source at each frequency (ENV-12)."""
+
     grid: GridSettings = GridSettings()
 
 
@@ -190,13 +271,16 @@ class OneScan(Model):
     """An area scan, a cube scan or a drift check by itself. It gives no verdict."""
 
     band: Name
+    """The name of one of the device's bands."""
     position: Face | HeadPosition
-    distance_mm: Distance = 0.0
+    """A face on the flat phantom, or a position at the head."""
+    distance_mm: Gap = 0.0
+    """From the flat phantom's shell."""
     frequency_hz: Frequency | None = None
     """By default, the band's centre."""
     at_mm: tuple[Coordinate, Coordinate] = (0.0, 0.0)
     """Where a cube scan is centred, from the middle of the device."""
-    duration_s: Duration = 600.0
+    duration_s: Annotated[Duration, Field(le=86400)] = 600.0
     """How long a drift check waits."""
     grid: GridSettings = GridSettings()
 
@@ -209,9 +293,12 @@ class SurveyPoint(Model):
 
 
 class FieldSurvey(AtFrequencies):
+    """The field strength in a space, against the guidelines (FLD-1 to FLD-5)."""
+
     points: Annotated[list[SurveyPoint], Field(min_length=1, max_length=1000)]
     """Together they stand for the space that one person's body takes."""
     moved_by: Literal["hand", "scanner"] = "hand"
+    """Who takes the probe to each point."""
     source_distance_mm: Distance
     """From the nearest point to any source or metal (FLD-5)."""
     grounded: bool = False
@@ -255,10 +342,13 @@ class Test(Model):
         return getattr(self, self.kind)
 
 
+_Written = Test | Literal["head_sar", "total_exposure"]  # these need no settings
+
+
 def _with_empty_settings(test: object) -> object:
     """`- head_sar` and `- head_sar:` both mean `- head_sar: {}`."""
-    if isinstance(test, str):
-        return {test: {}}
+    if isinstance(test, str | int | float):
+        return {str(test): {}}
     if isinstance(test, dict) and len(test) == 1:
         return {kind: {} if settings is None else settings for kind, settings in test.items()}
     return test
@@ -268,13 +358,12 @@ class Sequence(Model):
     device: Device | None = None
     """Checks of the bench itself and field surveys need none."""
     environment: Environment = "general"
+    """Whose limits apply. Results for `controlled` are not for certification."""
     reuse_liquid_check: Name | None = None
     """An earlier run whose liquid checks count while they are valid, relative to this file."""
     tests: Annotated[
         list[
-            Annotated[
-                Test, BeforeValidator(_with_empty_settings, json_schema_input_type=Test | str)
-            ]
+            Annotated[Test, BeforeValidator(_with_empty_settings, json_schema_input_type=_Written)]
         ],
         Field(max_length=1000),
     ] = []
