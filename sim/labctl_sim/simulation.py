@@ -2,10 +2,14 @@
 
 import errno
 import os
+import re
 import time
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import AfterValidator
 
 from labctl.errors import InputError
 from labctl.instruments.roles import Clock, Prompt
@@ -13,7 +17,7 @@ from labctl.model.bench import BenchFile
 from labctl.model.sequence import Sequence
 from labctl.model.setup import Setup
 from labctl.schema import Model, included
-from labctl_sim import benches, hands, room, stand_in_head
+from labctl_sim import benches, hands, room, stand_in_head, teaching
 from labctl_sim.device import Placement
 from labctl_sim.scenario import Scenario
 from labctl_sim.world import State, World
@@ -24,27 +28,35 @@ if TYPE_CHECKING:
 EMULATED = "emulated"
 
 
+def _on_loopback(server: str) -> str:
+    match = re.fullmatch(r"127\.0\.0\.1:([0-9]{1,5})", server)
+    if not (match and 0 < int(match[1]) < 65536):
+        raise ValueError("a simulator is served on this computer only. Write `127.0.0.1:PORT`.")
+    return server
+
+
 class Settings(Model):
     """The bench file's `simulation` section."""
 
     scenario: Annotated[Scenario, included(Scenario)] = Scenario()
     """A mapping, or the name of a YAML file."""
+    server: Annotated[str, AfterValidator(_on_loopback)] | None = None
+    """Where `labctl sim serve` keeps the world. By default it is in this process."""
 
 
 class Simulation:
     Settings = Settings
     Scenario = Scenario
 
+    def __new__(cls, settings: Any, *others: Any) -> "Simulation":
+        from labctl_sim.remote import RemoteSimulation
+
+        return object.__new__(RemoteSimulation if settings.server else cls)
+
     def __init__(
         self, settings: Any, sequence: Sequence, bench: BenchFile, not_before_s: float
     ) -> None:
-        for name, slot in bench.slots().items():
-            # With virtual time and nobody at the bench, a real instrument would be in danger.
-            if (slot.model_extra or {}).get("address", EMULATED) != EMULATED:
-                raise InputError(
-                    f"`{name}` has a real address on a simulated bench. Write "
-                    f"`address: {EMULATED}`, or remove `simulation` from the bench file."
-                )
+        self.require_harmless(bench)
         self.world = World(
             settings.scenario, sequence, bench, float(round(max(time.time(), not_before_s + 1)))
         )
@@ -58,6 +70,22 @@ class Simulation:
         files = {name: (benches.FOLDER / name).read_bytes() for name in names}
         return {**files, "stand-in-head.stl": stand_in_head.stl()}
 
+    @staticmethod
+    def serve(arm: bool = False, use_pty: bool = True) -> AbstractContextManager[str]:
+        """Keeps emulators up for other processes, and gives the text of their bench file."""
+        from labctl_sim.serve import served
+
+        return served(arm, use_pty)
+
+    def require_harmless(self, bench: BenchFile) -> None:
+        for name, slot in bench.slots().items():
+            # With virtual time and nobody at the bench, a real instrument would be in danger.
+            if (slot.model_extra or {}).get("address", EMULATED) != EMULATED:
+                raise InputError(
+                    f"`{name}` has a real address on a simulated bench. Write "
+                    f"`address: {EMULATED}`, or remove `simulation` from the bench file."
+                )
+
     def settings_for(self, slot: str, driver: str, settings: dict[str, Any]) -> dict[str, Any]:
         if settings.get("address") != EMULATED:
             return settings
@@ -67,6 +95,8 @@ class Simulation:
         return self._emulators.start(slot, driver, settings)
 
     def perform(self, prompt: Prompt) -> str:
+        if prompt.action == "teach_point":
+            return teaching.bring_tip(self.world, prompt)
         return hands.perform(self.world, prompt)
 
     def state(self) -> dict[str, Any]:
@@ -90,8 +120,11 @@ class Simulation:
             world.state.room_c = pause.room_temperature_c
         world.reseed()
 
+    def disk_full(self) -> bool:
+        return bool(self.world.faults.active("disk_full"))
+
     def write(self, descriptor: int, data: bytes) -> int:
-        if self.world.faults.active("disk_full"):
+        if self.disk_full():
             os.write(descriptor, data[: len(data) // 2])
             raise OSError(errno.ENOSPC, "simulated full disk")
         return os.write(descriptor, data)

@@ -36,7 +36,7 @@ class Emulators:
         self.physics = physics
         self.by_slot: dict[str, Emulator] = {}
         self._addresses: dict[Emulator, dict[str, Any]] = {}
-        self._servers = Servers(use_pty)
+        self.servers = Servers(use_pty)
 
     def start(self, slot: str, driver_name: str, settings: dict[str, Any]) -> dict[str, Any]:
         """Start this driver's emulator, and return its settings with the emulator's address."""
@@ -51,9 +51,9 @@ class Emulators:
                 break
         else:
             emulator = kind(self.physics, slot, settings)
-            self._addresses[emulator] = emulator.serve(self._servers)
+            self._addresses[emulator] = emulator.serve(self.servers)
         self.by_slot[slot] = emulator
         return {**settings, **self._addresses[emulator]}
 
     def close(self) -> None:
-        self._servers.close()
+        self.servers.close()

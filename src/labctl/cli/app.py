@@ -1,19 +1,24 @@
 """Puts the commands together. Each module adds its own to the groups that it is given."""
 
 from labctl.cli import (
+    bench,
+    drivers,
     evaluate_ipd,
     evaluate_liquid,
     evaluate_sar,
     evaluate_tables,
     plan,
+    records,
     rules,
     runs,
+    sim,
     start,
+    watch,
 )
 from labctl.cli.common import group
 
 app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
-for module in (start, plan, runs):
+for module in (start, plan, runs, watch, records):
     app.add_typer(module.app)
 
 evaluate = group("Evaluate data files, with no bench.")
@@ -21,3 +26,6 @@ for module in (evaluate_sar, evaluate_liquid, evaluate_ipd, evaluate_tables):
     evaluate.add_typer(module.app)
 app.add_typer(evaluate, name="evaluate")
 app.add_typer(rules.app, name="rules")
+app.add_typer(bench.app, name="bench")
+app.add_typer(drivers.app, name="drivers")
+app.add_typer(sim.app, name="sim")

@@ -1,5 +1,43 @@
-"""The simulated bench as a pytest fixture, and the driver conformance suites."""
+"""The simulated bench, the drivers' conformance suites, and stand-ins for an instrument.
 
-from labctl.testing.simulated_bench import SimulatedBench
+Names are imported on first use. pytest loads this package at every start, and only the suites
+need pytest.
+"""
 
-__all__ = ["SimulatedBench"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from labctl.testing.dialogue import Dialogue
+    from labctl.testing.simulated_bench import SimulatedBench
+    from labctl.testing.stand_ins import FakeScpi
+    from labctl.testing.suites import (
+        BaseStationSuite,
+        FieldMeterSuite,
+        NetworkAnalyzerSuite,
+        PowerMeterSuite,
+        ScannerSuite,
+        SignalGeneratorSuite,
+        ThermometerSuite,
+    )
+
+__all__ = [
+    "BaseStationSuite",
+    "Dialogue",
+    "FakeScpi",
+    "FieldMeterSuite",
+    "NetworkAnalyzerSuite",
+    "PowerMeterSuite",
+    "ScannerSuite",
+    "SignalGeneratorSuite",
+    "SimulatedBench",
+    "ThermometerSuite",
+]
+
+_MODULES = {"Dialogue": "dialogue", "FakeScpi": "stand_ins", "SimulatedBench": "simulated_bench"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'labctl.testing' has no attribute {name!r}")
+    return getattr(import_module(f"labctl.testing.{_MODULES.get(name, 'suites')}"), name)

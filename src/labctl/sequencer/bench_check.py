@@ -1,0 +1,140 @@
+"""Work at the bench that is no run: checking the instruments, and teaching a phantom's place."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date
+
+from labctl.errors import InputError, LabctlError
+from labctl.findings import Finding
+from labctl.instruments.manual import OperatorBaseStation, OperatorThermometer
+from labctl.instruments.roles import FieldMeter, Identity, Scanner, Vector
+from labctl.model import sequence
+from labctl.model.bench import BenchFile, Travel
+from labctl.model.setup import StageName
+from labctl.procedures.site_check import due_dates, today
+from labctl.procedures.teach import Teacher
+from labctl.rules import site
+from labctl.sequencer.interrupts import Interrupts
+from labctl.sequencer.locks import bench_lock
+from labctl.sequencer.rack import Rack
+from labctl.sequencer.simulator import start_simulator
+
+_TRIES = 3
+
+
+@dataclass
+class Checked:
+    """An instrument; or, with no driver, something that only has a certificate."""
+
+    name: str
+    driver: str | None = None
+    identity: Identity | None = None
+    error: str | None = None
+    calibration_due: str | None = None
+
+
+@dataclass
+class BenchCheck:
+    bench: str
+    simulated: bool
+    instruments: list[Checked] = field(default_factory=list)
+    certificates: list[Checked] = field(default_factory=list)
+    scanner_travel_mm: tuple[Vector, Vector] | None = None
+    findings: list[Finding] = field(default_factory=list)
+
+
+@contextmanager
+def opened_rack(config: BenchFile, yes: bool = False) -> Iterator[Rack]:
+    if yes and config.simulation is None:
+        raise InputError("--yes is for a simulated bench only: on a real one, answer each prompt.")
+    with ExitStack() as stack:
+        if simulator := start_simulator(sequence.Sequence(), config):
+            stack.callback(simulator.close)
+        stack.enter_context(bench_lock(config))
+        rack = Rack(config, simulator, yes=yes)
+        stack.callback(rack.close)
+        yield rack
+
+
+def check_bench(config: BenchFile, rack: Rack) -> BenchCheck:
+    """Connects and identifies. Nothing is homed, moved or switched on."""
+    result = BenchCheck(config.name, config.simulation is not None)
+    day = today(rack.clock.now_s())
+
+    def dated(row: Checked, due: date | None) -> Checked:
+        if due:
+            row.calibration_due = due.isoformat()
+            result.findings += site.calibration_findings(f"`{row.name}`", due, day)
+        else:
+            message = f"The bench file gives no calibration date for `{row.name}`."
+            result.findings.append(Finding("ENV-11", "warning", message))
+        return row
+
+    for name, slot in config.slots().items():
+        if name in ("operator", "clock"):
+            continue
+        row, driver, due = Checked(name, slot.driver), rack.described(name), slot.calibration_due
+        result.instruments.append(row)
+        if due is None and isinstance(driver, FieldMeter) and driver.probe.calibration_due:
+            due = date.fromisoformat(driver.probe.calibration_due)
+        if due or not isinstance(driver, OperatorThermometer | OperatorBaseStation):
+            dated(row, due)
+        try:
+            connected = rack.connected(name)
+            row.identity = Identity(**rack.identities[name])
+            if isinstance(connected, Scanner):
+                result.scanner_travel_mm = connected.limits_mm()
+        except InputError:
+            raise
+        except Exception as error:  # A lab's new driver can fail in any way.
+            row.error = str(error) if isinstance(error, LabctlError) else f"{name}: {error!r}"
+    others = [source.name for source in config.system_check.sources]
+    others += ["vector_probe"] * (config.vector_probe is not None)
+    result.certificates = [dated(Checked(n), due) for n, due in due_dates(config, others).items()]
+    if config.travel and result.scanner_travel_mm:
+        result.findings += _travel_findings(config.travel, *result.scanner_travel_mm)
+    return result
+
+
+def _travel_findings(travel: Travel, lowest_mm: Vector, highest_mm: Vector) -> list[Finding]:
+    axes = zip("xyz", (travel.x_mm, travel.y_mm, travel.z_mm), lowest_mm, highest_mm, strict=True)
+    return [
+        Finding(
+            "ENV-7",
+            "error",
+            f"`travel.{axis}` runs from {min(ends):g} to {max(ends):g} mm, but the scanner's own "
+            f"only from {low:g} to {high:g} mm. Narrow it.",
+        )
+        for axis, ends, low, high in axes
+        if min(ends) < low or max(ends) > high
+    ]
+
+
+def teach_phantom(
+    config: BenchFile, rack: Rack, name: StageName, points: Sequence[Vector], pendant: bool
+) -> list[Vector]:
+    """Where the scanner has each point. The probe is raised however this ends."""
+    teacher, interrupts = Teacher(config, rack, name), Interrupts()
+    rack.connected("scanner")
+    with interrupts.handled():
+        try:
+            return teacher.teach(points, pendant)
+        except BaseException as failure:
+            interrupts.ignore()
+            if teacher.has_moved and (reason := _failure_to_raise(teacher, rack)):
+                failure.add_note(f"The probe is not raised ({reason}). Raise it by hand.")
+            raise
+
+
+def _failure_to_raise(teacher: Teacher, rack: Rack) -> str | None:
+    rack.stopping, reason = True, None
+    for _ in range(_TRIES):
+        try:
+            teacher.raise_probe()
+            return None
+        except Exception as error:
+            reason = str(error) or repr(error)
+            with suppress(Exception):
+                rack.disconnect("scanner")
+    return reason
