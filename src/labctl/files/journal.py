@@ -7,6 +7,7 @@ text, empty for the first line) followed by this line's bytes up to that ending.
 import json
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from hashlib import sha256
 from pathlib import Path
@@ -20,6 +21,8 @@ NAME = "journal.jsonl"
 LINE_BYTES = 300_000_000  # the first line can hold a phantom's mesh
 _ENDING_BYTES = len(b',"hash":""}') + 64
 _SYNC_INTERVAL_S = 0.5
+# What comes of using a line whose hash is right and whose content is not.
+NONSENSE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError)
 Write = Callable[[int, bytes], int]
 
 
@@ -45,7 +48,8 @@ def body_of(event: Event) -> bytes:
 
 
 class Reader:
-    """Yields the events of a journal and checks the chain. It ends before a torn last line."""
+    """Yields the events of a journal and checks the chain. It ends before a torn last line, and
+    goes on from there when it is iterated again."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / NAME
@@ -53,6 +57,8 @@ class Reader:
         self.sound_bytes = 0
         self.torn = b""
         self.line = 0
+        self._sound_lines = 0
+        self._unended = False  # the last sound line still lacked its line end
 
     def __iter__(self) -> Iterator[Event]:
         try:
@@ -63,7 +69,12 @@ class Reader:
                 "Name the folder that `labctl run` wrote."
             ) from None
         with file:
+            file.seek(self.sound_bytes)
+            self.line, self.torn = self._sound_lines, b""
             while raw := file.readline(LINE_BYTES):
+                if self._unended and raw == b"\n":
+                    self.sound_bytes, self._unended = self.sound_bytes + 1, False
+                    continue
                 self.line += 1
                 if len(raw) == LINE_BYTES:
                     raise self._altered(f"the line is over {LINE_BYTES:,} bytes long")
@@ -81,6 +92,7 @@ class Reader:
                     self._require_known_format(event)
                 self.hash = digest
                 self.sound_bytes += len(raw)
+                self._sound_lines, self._unended = self.line, not raw.endswith(b"\n")
                 yield event
 
     def _parsed(self, line: bytes) -> Event:
@@ -107,9 +119,8 @@ class Reader:
             f"{self.path}:{self.line}: the record was altered: {cause}. Restore it from a backup."
         )
 
-    def record(self, up_to_hash: str | None = None) -> Record:
-        """The whole run, or the run as it stood at one line."""
-        record = None
+    def replay(self, record: Record | None = None) -> Iterator[tuple[Event, Record]]:
+        """Each further event, and the run as it stands after it."""
         for event in self:
             try:
                 if record is None:
@@ -117,14 +128,16 @@ class Reader:
                     record = Record(event, sequence, BenchFile.model_validate(event["bench"]))
                 else:
                     record.apply(event)
-            except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            except NONSENSE as error:
                 raise self._altered(f"the line makes no sense here ({error!r:.200})") from None
-            if event["hash"] == up_to_hash:
-                break
+            record.hash = self.hash.decode()
+            yield event, record
         if record is None:
             raise self._altered("it is empty")
-        record.hash = self.hash.decode()
-        return record
+
+    def record(self) -> Record:
+        """The whole run."""
+        return deque(self.replay(), maxlen=1)[0][1]
 
 
 def read_record(folder: Path | str) -> Record:

@@ -1,14 +1,17 @@
 """A run as programs see it."""
 
+from functools import cached_property
 from typing import Any
 
 from labctl.findings import Finding
 from labctl.model.record import Record
+from labctl.results import columns
 from labctl.results.assessment import assess
+from labctl.results.scans import ScanData, scans_of
 
 
 class Run:
-    """`summary` is what `labctl show --json` prints, and the other attributes are parts of it."""
+    """`summary` is what `labctl show --json` prints, and the plain attributes are parts of it."""
 
     def __init__(self, record: Record) -> None:
         self._assessment = assess(record)
@@ -18,3 +21,13 @@ class Run:
         self.simulated: bool = self.summary["simulated"]
         self.measurements: list[dict[str, Any]] = self.summary["measurements"]
         self.findings: list[Finding] = self._assessment.findings
+
+    @cached_property
+    def results(self) -> columns.Columns:
+        """`measurements` as one array for each column, such as `results["reported"]`."""
+        return columns.results(self._assessment)
+
+    @cached_property
+    def scans(self) -> list[ScanData]:
+        """Every scan in the order of measuring, superseded and unfinished ones too."""
+        return [data for _, data in scans_of(self._assessment.record)]

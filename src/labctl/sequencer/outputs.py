@@ -8,7 +8,9 @@ OUTPUTS = ("run.h5", "report.html")
 
 
 def write_outputs(folder: Path, record: Record) -> None:
-    pass
+    from labctl.files.h5 import write_h5
+
+    write_h5(folder, record)  # first: `verify` takes a report as proof that run.h5 was written
 
 
 def remove_outputs(folder: Path) -> None:

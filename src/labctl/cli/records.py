@@ -1,0 +1,57 @@
+"""`export` and `verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl.cli.common import Json, emit, example, group
+from labctl.cli.runs import RunArgument
+
+app = group("")
+
+
+@app.command(epilog=example("export runs/first --out first-csv"))
+def export(
+    run: RunArgument,
+    out: Annotated[Path, typer.Option(help="The folder to write to. No file is overwritten.")],
+    as_json: Json = False,
+) -> None:
+    """Write every scan as a CSV file that `evaluate` reads.
+
+    The scans that the results rest on go into the folder itself, and all else into sub-folders.
+    index.csv tells what each file is, and the command that evaluates it.
+    """
+    from labctl.files import export as exporting
+    from labctl.files.journal import read_record
+
+    record = read_record(run)
+    files = exporting.export(record, out)
+    mark = " of SIMULATED data" if record.simulated else ""
+    data = {"out": str(out), "simulated": record.simulated, "files": files}
+    emit(as_json, data, [f"Wrote {len(files)} files{mark}, listed in {out / exporting.INDEX}"])
+
+
+@app.command(epilog=example("verify runs/first"))
+def verify(run: RunArgument, as_json: Json = False) -> None:
+    """Check that a run is unaltered, and that its results follow from its readings.
+
+    Exits with 1 if not. The run's own verdict does not count: a sound record of a failed device
+    exits with 0.
+    """
+    from labctl.sequencer import verify as verifying
+
+    found = verifying.verify(run)
+    mark = " (SIMULATED)" if found.simulated else ""
+    lines = [*found.problems, *(f"Note: {note}" for note in found.notes)]
+    if found.problems:
+        lines.append(f"NOT verified: {run}{mark}")
+    else:
+        lines += [
+            f"Readings: {found.readings:,}. Recomputed results: {found.results}. Recomputed liquid "
+            f"checks: {found.liquid_checks}." + " run.h5 agrees." * found.h5_compared,
+            f"Record hash: {found.record_hash}",
+            f"Verified: {run}{mark}, {found.status}, verdict {found.verdict or 'none'}",
+        ]
+    emit(as_json, {"verified": not found.problems, **vars(found), "run": str(run)}, lines)
+    raise typer.Exit(1 if found.problems else 0)

@@ -1,0 +1,36 @@
+"""`watch`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from labctl.cli.common import Json, emit, example, group
+from labctl.cli.runs import RunArgument
+
+app = group("")
+
+
+@app.command(epilog=example("watch runs/first --port 8080"))
+def watch(
+    run: RunArgument,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="With 0, any port that is free.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Follow a run in a browser on this computer, until Ctrl-C.
+
+    The page only reads the journal. It may be opened before the run starts.
+    """
+    from threadpoolctl import threadpool_limits
+
+    from labctl.report.live.server import LiveServer
+    from labctl.sequencer.interrupts import Interrupts
+
+    # One thread for the numerics, so that the run keeps the other cores.
+    with LiveServer(run, port) as server, threadpool_limits(1), Interrupts().handled():
+        try:
+            emit(as_json, {"url": server.url}, [f"Watching {run} at {server.url} (Ctrl-C ends it)"])
+            sys.stdout.flush()
+            server.serve_forever()
+        except KeyboardInterrupt:
+            raise typer.Exit(130) from None

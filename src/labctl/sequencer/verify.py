@@ -1,0 +1,185 @@
+"""Checks a run folder: its chain, its readings, its results, and run.h5. It only reads."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from labctl.errors import InputError
+from labctl.files import h5, journal
+from labctl.model.record import FORMAT_VERSION, Event, Record
+from labctl.results import recompute
+from labctl.results.assessment import assess
+from labctl.results.consistency import Consistency
+from labctl.results.recompute import EVALUATION_VERSION, Agreement
+
+_MOST_PROBLEMS = 50
+
+
+@dataclass
+class Verification:
+    """Any problem means that the run cannot be relied on. Notes are only for information."""
+
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    simulated: bool | None = None
+    status: str | None = None
+    verdict: str | None = None  # the run's own, given only if the run is sound
+    record_hash: str | None = None
+    readings: int = 0
+    liquid_checks: int = 0
+    results: int = 0
+    h5_compared: bool = False
+
+
+def verify(folder: Path) -> Verification:
+    """Raises InputError if there is no run, or one that is too new."""
+    verifier = _Verifier(folder)
+    try:
+        with threadpool_limits(1):
+            verifier.run()
+    except journal.AlteredRecordError as error:
+        verifier.found.problems.append(str(error))
+    return verifier.found
+
+
+class _Verifier:
+    def __init__(self, folder: Path) -> None:
+        self.found = Verification()
+        self._folder = folder
+        self._reader = journal.Reader(folder)
+        self._h5 = folder / h5.NAME
+        self._consistency = Consistency()
+        self._agreement = recompute.SAME_EVALUATION
+
+    def run(self) -> None:
+        found, reader = self.found, self._reader
+        h5_hash = self._h5_hash()
+        for event, record in reader.replay():
+            if reader.line == 1:
+                self._agreement = self._agreement_for(event)
+            try:
+                problem = self._consistency.problem(event, record)
+            except journal.NONSENSE as error:
+                problem = f"the line makes no sense ({error!r:.200})"
+            if problem:  # nothing can be recomputed from such a record
+                found.problems.append(f"{reader.path}:{reader.line}: {problem}.")
+                return
+            if event["type"] != "reading":
+                self._recompute(event, record)
+            if record.hash == h5_hash:
+                self._compare_h5(record)
+        found.readings, found.record_hash = record.points, record.hash
+        found.simulated = record.simulated
+        self._check(str(reader.path), partial(recompute.setup_problems, record))
+        if record.finished:
+            self._check(str(reader.path), partial(recompute.missing_work, record))
+        self._judge_the_end(record, h5_hash)
+        self._check(str(reader.path), partial(self._state_verdict, record))
+
+    def _check(self, place: str, problems: Callable[[], Iterable[str]]) -> None:
+        listed = self.found.problems
+        try:
+            for problem in problems():
+                if len(listed) < _MOST_PROBLEMS:
+                    listed.append(f"{place}: {problem}.")
+        except (*journal.NONSENSE, OSError, RuntimeError) as error:
+            listed.append(f"{place}: it cannot be evaluated ({error!r:.200}).")
+
+    def _agreement_for(self, header: Event) -> Agreement:
+        version = header.get("evaluation", 1)
+        if not isinstance(version, int) or version < 1:
+            self.found.problems.append(f"{self._reader.path}:1: no such evaluation version exists.")
+        elif version > EVALUATION_VERSION:
+            raise InputError(
+                f"{self._reader.path}:1: this run has evaluation version {version}, and this "
+                f"labctl knows up to {EVALUATION_VERSION}. Install a newer labctl."
+            )
+        elif version < EVALUATION_VERSION:
+            self.found.notes.append(
+                f"The run has evaluation version {version}, and this labctl {EVALUATION_VERSION}, "
+                f"so results need agree only within {100 * recompute.OLDER_EVALUATION.share:g} %. "
+                "The findings' words and the maps are not compared."
+            )
+            return recompute.OLDER_EVALUATION
+        return recompute.SAME_EVALUATION
+
+    def _recompute(self, event: Event, record: Record) -> None:
+        place = f"{self._reader.path}:{self._reader.line}"
+        if event["type"] == "liquid_check":
+            check = record.liquid_checks[-1]
+            # Another run's bench gave its values. Each result is held against its sweeps anyway.
+            if check.source is None or check.source != record.sequence.reuse_liquid_check:
+                self.found.liquid_checks += 1
+                problems = partial(recompute.liquid_problems, check, self._agreement)
+                self._check(f"{place}: liquid check {check.id}", problems)
+            else:
+                self.found.notes.append(
+                    f"Liquid check {check.id} was copied from `{check.source}`. Verify that run."
+                )
+        elif event["type"] == "ended":
+            attempt = record.attempts[event["attempt"]]
+            self.found.results += attempt.result is not None
+            problems = partial(recompute.result_problems, attempt, self._agreement)
+            self._check(f"{place}: no. {attempt.id}, {attempt.setup}", problems)
+        elif event["type"] == "imported":
+            self.found.notes.append(
+                f"Results were copied from `{event.get('run')}`. Verify that run too: its record "
+                f"hash was {event.get('record_hash')}."
+            )
+
+    def _h5_hash(self) -> str | None:
+        if not self._h5.exists():
+            return None
+        attributes = h5.sealed_attributes(self._h5)
+        if attributes is None:
+            self.found.problems.append(
+                f"{self._h5}: the file was changed or damaged after it was written. {self._rebuild}"
+            )
+            return None
+        version = attributes.get("format")
+        if isinstance(version, Integral) and int(version) > FORMAT_VERSION:
+            raise InputError(
+                f"{self._h5}: this file is in format version {version}, and this labctl reads up "
+                f"to {FORMAT_VERSION}. Install a newer labctl."
+            )
+        return str(attributes.get("record_hash"))
+
+    @property
+    def _rebuild(self) -> str:
+        return f"`labctl resume {self._folder}` builds it from the journal."
+
+    def _compare_h5(self, record: Record) -> None:
+        self.found.h5_compared = True
+        share, older = self._agreement.share, not self._agreement.same_words
+        self._check(str(self._h5), partial(h5.differences, self._h5, record, share, older))
+
+    def _judge_the_end(self, record: Record, h5_hash: str | None) -> None:
+        problems, notes = self.found.problems, self.found.notes
+        if self._reader.torn:
+            notes.append("The journal's last line is torn, as a crash leaves it, and is not used.")
+        if h5_hash is not None and not self.found.h5_compared:
+            problems.append(
+                f"{self._reader.path}: no line has the hash that {h5.NAME} was built from, so "
+                "lines were cut from the end or rewritten, or the files are of different runs. "
+                "Restore them from a backup."
+            )
+        elif h5_hash is not None and h5_hash != record.hash:
+            notes.append(f"{h5.NAME} is older than the journal's last lines. {self._rebuild}")
+        elif self._h5.exists():
+            return
+        elif not record.finished:
+            notes.append(f"The run is unfinished and has no {h5.NAME}. {self._rebuild}")
+        elif (self._folder / "report.html").exists():  # which a run writes after run.h5
+            problems.append(f"{self._h5}: the file is missing. {self._rebuild}")
+        else:
+            notes.append(f"The run ended before it wrote {h5.NAME}. {self._rebuild}")
+
+    def _state_verdict(self, record: Record) -> list[str]:
+        assessment = assess(record)
+        self.found.status = assessment.status
+        self.found.verdict = None if self.found.problems else assessment.verdict
+        return []
