@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from campaigns import bench, body, by_hand, events, lte, rules, sequence, spot
+from campaigns import bench, body, budget, by_hand, events, lte, rules, sequence, spot
 from labctl import InputError
 from labctl.testing import SimulatedBench
 
@@ -229,3 +229,23 @@ def test_fld_4_frequencies_that_pass_alone_can_fail_together(sim_bench):
 
     assert {sim_bench.run(survey(frequencies=hz), strong).verdict for hz in frequencies} == {"pass"}
     assert sim_bench.run(survey(frequencies=frequencies), strong).verdict == "fail"
+
+
+def test_lim_4_apd_that_passes_stands_in_for_ipd_that_does_not(sim_bench):
+    band = by_hand(at="8 GHz")
+    world = {"bands": {"WLAN": {"ratio": 0.95}}}
+    uncertain = bench(uncertainty={"sar": budget(20), "ipd": budget(80)})
+    alone = sim_bench.run(sequence(body("top", kind="ipd"), bands=[band]), world, uncertain)
+    tests = body("top", kind="ipd"), body("top", kind="apd")
+    both = sim_bench.run(sequence(*tests, bands=[band]), world, uncertain)
+
+    assert (alone.verdict, both.verdict) == ("fail", "pass")
+    assert "LIM-4" in rules(both, "warning")
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(0.85, "invalid"), (0.4, "pass")])
+def test_ipd_5_a_close_call_in_the_reactive_near_field_is_no_pass(sim_bench, ratio, verdict):
+    data = sequence(body("top", kind="ipd", distance="0 mm"), bands=[by_hand(at="6.2 GHz")])
+    run = sim_bench.run(data, {"bands": {"WLAN": {"ratio": ratio}}})
+
+    assert (run.verdict, "IPD-5" in rules(run, "warning")) == (verdict, True)

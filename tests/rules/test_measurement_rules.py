@@ -150,11 +150,6 @@ def test_scn_7_only_apd_allows_the_angle_itself():
             scan.scan_bounds(frequency_hz, apd=apd)
 
 
-def test_scn_8_reference_point():
-    assert scan.reference_point_findings(5, 0.011, 0.01) == []
-    assert rules(scan.reference_point_findings(5.1, 0.01, 0.01)) == ["SCN-8"] * 2
-
-
 def test_scn_10_thresholds():
     assert scan.needs_more_cubes(1.26, 2) and not scan.needs_more_cubes(1.259, 2)
     assert scan.is_secondary_peak(6.3, 10) and not scan.is_secondary_peak(6.29, 10)
@@ -162,8 +157,7 @@ def test_scn_10_thresholds():
 
 def test_scn_12_refinement():
     assert scan.needs_finer_depth(1, 0.29) and not scan.needs_finer_depth(1, 0.3)
-    assert scan.needs_finer_lateral(1, 0.5) and not scan.needs_finer_lateral(1, 0.51)
-    assert not scan.needs_finer_depth(0.09, 0) and not scan.needs_finer_lateral(0.09, 0)
+    assert not scan.needs_finer_depth(0.09, 0)
 
 
 def test_scn_13_the_limit_is_1_w_per_kg():

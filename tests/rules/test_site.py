@@ -45,12 +45,6 @@ def test_env_6_tip():
 def test_env_7_scanner():
     boundary("ENV-7", site.scanner_findings, ("body", 0.2, 1), ("body", 0.21, 1))
     boundary("ENV-7", site.scanner_findings, ("ipd", 0.2, 2), ("apd", 0.2, 1.1))
-    boundary(
-        "ENV-7",
-        site.registration_findings,
-        ([(0, 0, 0), (1, 0, 0), (200, 0, 0), (0, 200, 0)],),
-        ([(0, 0, 0), (199, 0, 0), (0, 300, 0)],),
-    )
 
 
 def test_env_8_holder():
@@ -68,14 +62,6 @@ def test_env_9_shell():
     boundary("ENV-9", site.shell_findings, ("body", 1e9, 2, 3, 0, 1.9), ("body", 1e9, 2, 3, 0, 2))
     boundary(
         "ENV-9", site.shell_findings, ("apd", 10e9, 2, 3, 0, 0.29), ("apd", 10e9, 2, 3, 0, 0.3)
-    )
-
-
-def test_env_10_liquid_depth():
-    boundary("ENV-10", site.liquid_depth_findings, ("apd", 7e9, 150), ("apd", 7e9, 149, 0))
-    boundary("ENV-10", site.liquid_depth_findings, ("body", 3e9, 99, 1), ("body", 2e9, 99, 1))
-    boundary(
-        "ENV-10", site.liquid_depth_findings, ("head", 1e9, 99, 2.9, True), ("head", 1e9, 99, 1)
     )
 
 

@@ -83,15 +83,16 @@ def scan(
 def limits(
     frequency: Frequency, environment: EnvironmentFlag = "general", as_json: Json = False
 ) -> None:
-    """The limits at a frequency, for a space (FLD-1 to FLD-3) and for devices (LIM-1 to LIM-4)."""
+    """The limits at a frequency, for a space (FLD-1 to FLD-3) and for devices (LIM-1 to LIM-6)."""
     from labctl.rules import field_limits
-    from labctl.rules.limits import RULES, UNITS, limit, quantities_at
+    from labctl.rules.limits import RULES, UNITS, limit, quantities_at, whole_body_limit_w_per_kg
 
     frequency_hz, name = _frequency_hz(frequency), environment_named(environment)
     thermal = field_limits.thermal_limits(frequency_hz, name)
     e, h, b = (field_limits.stimulation_limit(q, frequency_hz, name) for q in ("e", "h", "b"))
     grounded = field_limits.grounded_limit_v_per_m(frequency_hz, name)
     devices = {each: limit(each, name) for each in quantities_at(frequency_hz)}
+    whole_body = whole_body_limit_w_per_kg(name) if devices else None
     rows = [
         ("FLD-1", "E, 6 minutes", thermal.e_v_per_m, "V/m"),
         ("FLD-1", "H, 6 minutes", thermal.h_a_per_m, "A/m"),
@@ -101,6 +102,7 @@ def limits(
         ("FLD-2", "B, 1 second", b, "uT"),
         ("FLD-3", "E, grounded", grounded, "V/m"),
         *((RULES[each], each, value, UNITS[each]) for each, value in devices.items()),
+        ("LIM-6", "whole body", whole_body, "W/kg"),
     ]
     emit(
         as_json,
@@ -109,6 +111,7 @@ def limits(
             "stimulation": {"e_v_per_m": e, "h_a_per_m": h, "b_ut": b},
             "grounded_e_v_per_m": grounded,
             "devices": devices,
+            "whole_body_sar_w_per_kg": whole_body,
         },
         [f"{rule}  {what:<13} {value:.5g} {unit}" for rule, what, value, unit in rows if value],
     )

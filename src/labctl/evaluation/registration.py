@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labctl.errors import InputError
+from labctl.rules.site import REGISTRATION_SPACING_MM
 
-MIN_SPACING_MM = 200.0
 MAX_RESIDUAL_MM = 0.2
 # Our own bound: across 50 mm, an error of 0.2 mm already rolls the phantom by 0.23°.
 _MIN_WIDTH_MM = 50.0
@@ -84,9 +84,9 @@ def _checked(points_mm: ArrayLike, kind: str, slack_mm: float) -> NDArray[np.flo
         raise malformed
     for i, j in combinations(range(len(points)), 2):
         spacing_mm = np.linalg.norm(points[i] - points[j])
-        if spacing_mm < MIN_SPACING_MM - slack_mm:
+        if spacing_mm < REGISTRATION_SPACING_MM - slack_mm:
             raise InputError(
                 f"{kind} points {i + 1} and {j + 1} are too close together: {spacing_mm:.2f} mm "
-                f"(ENV-7). Use points at least {MIN_SPACING_MM:g} mm apart."
+                f"(ENV-7). Use points at least {REGISTRATION_SPACING_MM:g} mm apart."
             )
     return points

@@ -19,6 +19,7 @@ from labctl.results.system_checks import currency_findings, history, system_chec
 from labctl.rules.limits import RULES
 
 Verdict = Literal["pass", "fail", "invalid"]
+_CLOSE_CALL = 10**-0.15
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def assess(record: Record) -> Assessment:
     failures = _limit_findings(record, combined, totals)
     failures += [f for check in alone for f in errors_in(check.findings)]
     failures += [f for check in checks for f in _findings_of(check) if f.rule == "ENV-12"]
-    findings = failures + _record_findings(record)
+    findings = failures + _record_findings(record) + _close_calls(record)
     findings += [f for combination in combined for f in combination.findings]
     findings += [f for survey in surveyed for f in survey.judged.findings]
     measured = [(a.setup, a.started_s) for a in record.current() if a.result]
@@ -153,6 +154,22 @@ def _limit_findings(
         )
         findings.append(Finding(total.method, "error", message))
     return findings
+
+
+def _close_calls(record: Record) -> list[Finding]:
+    """IPD-5: deep in the reactive near field, a value just under the limit proves too little."""
+    shares = shares_of(record)
+    return [
+        Finding(
+            "IPD-5",
+            "error",
+            f"{share.result.setup}: this close to the source, the result is too uncertain to pass "
+            "within 1.5 dB of the limit. Measure APD as well, which then stands in for it (LIM-4).",
+        )
+        for share in shares
+        if share.ratio > _CLOSE_CALL and not replaced_by_apd(share, shares)
+        if any((f.rule, f.severity) == ("IPD-5", "warning") for f in share.result.findings)
+    ]
 
 
 def _record_findings(record: Record) -> list[Finding]:

@@ -40,7 +40,7 @@ class TotalExposure:
 
 
 def replaced_by_apd(share: Share, others: list[Share]) -> bool:
-    """LIM-4: up to 10 GHz, the band's APD at the same place stands in for its IPD, if it is met."""
+    """LIM-4: up to 10 GHz, the band's APD at the same place stands in for a higher IPD."""
     setup = share.result.setup
     if setup.quantity != "ipd_4cm2" or not at_most(setup.frequency_hz, RANGES_HZ["apd_4cm2"][1]):
         return False

@@ -1,10 +1,17 @@
 """The regulations as pure functions and tables; each carries its rule id."""
 
 from labctl.rules.combining import Exposure, total_exposure_ratios
+from labctl.rules.field_limits import in_far_field
 from labctl.rules.field_ratios import FieldValue
 from labctl.rules.fields import judge_fields
 from labctl.rules.frequencies import measurement_frequencies_hz
-from labctl.rules.limits import exemption_ratio, is_exempt, limit
+from labctl.rules.limits import (
+    body_limits_apply,
+    exemption_ratio,
+    guideline_apd_ratio,
+    is_exempt,
+    limit,
+)
 from labctl.rules.liquid import Dielectric
 from labctl.rules.scan import scan_bounds
 
@@ -12,7 +19,10 @@ __all__ = [
     "Dielectric",
     "Exposure",
     "FieldValue",
+    "body_limits_apply",
     "exemption_ratio",
+    "guideline_apd_ratio",
+    "in_far_field",
     "is_exempt",
     "judge_fields",
     "limit",

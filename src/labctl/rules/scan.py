@@ -18,7 +18,6 @@ from labctl.rules.liquid import (
 )
 
 GRADING_RATIO = 1.5  # SCN-5
-REFERENCE_DEPTH_MM = 5.0  # SCN-8
 WITHIN_2_DB = 0.63  # SCN-10; a little under 10^-0.2, so that either wording is met
 REFINE_FROM_W_PER_KG = 0.1  # SCN-12
 SECOND_LAYER_SHARE = 0.3  # SCN-12
@@ -120,22 +119,6 @@ def grid_findings(
     return findings
 
 
-def reference_point_findings(
-    depth_mm: float, sar_w_per_kg: float, detection_limit_w_per_kg: float
-) -> list[Finding]:
-    """SCN-8: the reference point is close to the surface and reads above the detection limit."""
-    return unless(
-        at_most(depth_mm, REFERENCE_DEPTH_MM),
-        "SCN-8",
-        f"The reference point is {depth_mm:.4g} mm deep. Take it within {REFERENCE_DEPTH_MM:g} mm.",
-    ) + unless(
-        above(sar_w_per_kg, detection_limit_w_per_kg),
-        "SCN-8",
-        f"The reference point reads {sar_w_per_kg:.3g} W/kg, no more than the detection limit of "
-        f"{detection_limit_w_per_kg:.3g} W/kg. Check that the device transmits.",
-    )
-
-
 def needs_more_cubes(corrected_value: float, limit: float) -> bool:
     """SCN-10: the first cube's result, with the corrections known so far, is within 2 dB."""
     return not below(corrected_value, WITHIN_2_DB * limit)
@@ -155,16 +138,6 @@ def needs_finer_depth(
     """SCN-12: at the peak, the second layer reads below 30 % of the first."""
     strong = at_least(first_layer_w_per_kg, from_w_per_kg)
     return strong and below(second_layer_w_per_kg, share * first_layer_w_per_kg)
-
-
-def needs_finer_lateral(
-    peak_w_per_kg: float,
-    lowest_neighbour_w_per_kg: float,
-    from_w_per_kg: float = REFINE_FROM_W_PER_KG,
-) -> bool:
-    """SCN-12: the peak falls by 3 dB within one lateral step."""
-    strong = at_least(peak_w_per_kg, from_w_per_kg)
-    return strong and at_most(lowest_neighbour_w_per_kg, peak_w_per_kg * 10**-0.3)
 
 
 def apd_w_per_m2(sar_8g_w_per_kg: float) -> float:

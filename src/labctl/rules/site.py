@@ -1,14 +1,12 @@
 """ENV: the site and the equipment. Each check gives no finding when its rule is met."""
 
 import math
-from collections.abc import Sequence
 from datetime import date
-from itertools import combinations
 from typing import Literal, NamedTuple, get_args
 
 from labctl.findings import Finding
 from labctl.rules.checks import require_choice, require_positive, unless
-from labctl.rules.compare import above, at_least, at_most, below, within
+from labctl.rules.compare import above, at_most, below, within
 from labctl.rules.liquid import Dielectric, free_space_wavelength_mm
 from labctl.rules.scan import scan_bounds
 
@@ -17,8 +15,7 @@ Method = Literal["body", "head", "apd", "ipd"]
 TEMPERATURE_RANGE_C = (18.0, 25.0)
 LIQUID_TEMPERATURE_CHANGE_C = 2.0
 SHELL_THICKNESS_MM = 2.0
-LIQUID_DEPTH_MM = 150.0
-REGISTRATION_SPACING_MM = 200.0
+REGISTRATION_SPACING_MM = 200.0  # ENV-7
 # ENV-12, from common practice.
 SYSTEM_CHECK_PERCENT = 10.0
 IPD_SYSTEM_CHECK_DB = 0.66
@@ -114,19 +111,6 @@ def scanner_findings(method: Method, accuracy_mm: float, resolution_mm: float) -
     return findings
 
 
-def registration_findings(points_mm: Sequence[Sequence[float]]) -> list[Finding]:
-    """ENV-7: the head phantom is registered by at least three points 20 cm apart."""
-    return unless(
-        any(
-            all(at_least(math.dist(*pair), REGISTRATION_SPACING_MM) for pair in combinations(t, 2))
-            for t in combinations(points_mm, 3)
-        ),
-        "ENV-7",
-        f"No three reference points are {REGISTRATION_SPACING_MM:g} mm or more from each other. "
-        "Teach points that lie further apart.",
-    )
-
-
 def holder_findings(method: Method, permittivity: float, loss_tangent: float) -> list[Finding]:
     """ENV-8: the device holder's material."""
     _require_method(method)
@@ -171,28 +155,6 @@ def shell_findings(
         message = f"The shell sags by {sag_mm:g} mm; it must sag less than {sag_bound_mm:.3g} mm."
         findings += unless(below(sag_mm, sag_bound_mm), "ENV-9", message)
     return findings
-
-
-def liquid_depth_findings(
-    method: Method,
-    frequency_hz: float,
-    depth_mm: float,
-    effect_percent: float = math.inf,
-    added_to_result: bool = False,
-) -> list[Finding]:
-    """ENV-10: 15 cm of liquid, or less where the lab has shown that it changes SAR little."""
-    _require_method(method)
-    excused = {
-        "body": within(frequency_hz, 3e9, 6e9) and at_most(abs(effect_percent), 1),
-        "head": below(abs(effect_percent), 3 if added_to_result else 1),
-        "apd": False,
-        "ipd": True,
-    }[method]
-    return unless(
-        excused or at_least(depth_mm, LIQUID_DEPTH_MM),
-        "ENV-10",
-        f"The liquid is {depth_mm:g} mm deep. Fill it to {LIQUID_DEPTH_MM:g} mm or more.",
-    )
 
 
 def calibration_findings(instrument: str, due: date, today: date) -> list[Finding]:
