@@ -15,6 +15,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert read_text(tmp_path / "a") == TEXT
 
 
+def test_half_width_kana_are_shift_jis(tmp_path):
+    (tmp_path / "a").write_bytes("ﾌﾟﾛｰﾌﾞ,ﾃﾞｭｰﾃｨ,25ﾟC".encode("cp932"))
+    assert read_text(tmp_path / "a") == "ﾌﾟﾛｰﾌﾞ,ﾃﾞｭｰﾃｨ,25ﾟC"
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
@@ -23,6 +28,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
         ("a\n25 °C\n".encode("cp1252"), "a:2: .*encoding"),
         ("Générateur".encode("cp1252"), "encoding"),
         ("プローブ較正,1".encode("gbk"), "encoding"),
+        ("듄낼렉 솬랠".encode("cp949"), "encoding"),
         (TEXT.encode("utf-16")[:-1], "damaged"),
     ],
 )

@@ -80,7 +80,8 @@ def read_bench(
         data = dump(document.validate(BenchFile))
     slots, simulation, written = {}, None, top.get("instruments")
     for slot, keys in written.items() if isinstance(written, dict) else ():
-        if slot in ROLES and isinstance(keys, dict) and isinstance(keys.get("driver"), str):
+        driver = keys.get("driver") if isinstance(keys, dict) else None
+        if slot in ROLES and isinstance(driver, str | int | float):
             with _collecting(problems):
                 slots[slot] = _checked_slot(document, slot, keys)
     if isinstance(top.get("simulation"), dict):
@@ -138,7 +139,7 @@ def _loaded(kind: registry.Kind, name: str, place: str) -> Any:
 
 def _checked_slot(document: Document, slot: str, keys: dict[str, Any]) -> dict[str, Any]:
     place = document.place("instruments", slot, "driver")
-    driver = _loaded("driver", keys["driver"], place)
+    driver = _loaded("driver", str(keys["driver"]), place)
     if (role := getattr(driver, "role", None)) != ROLES[slot]:
         raise InputError(f"{place}: `{keys['driver']}` is a {role}. Give `{slot}` a {ROLES[slot]}.")
     model = getattr(driver, "Settings", Instrument.Settings)

@@ -19,6 +19,8 @@ _MARKS = (
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 # Western code pages often decode as cp932 too, but into lone half-width kana and rare kanji.
 _JAPANESE = re.compile("[\uff61-\uff9f]{2}|[^\x00-\x7f\uff61-\uff9f]")
+# A voicing mark or a small vowel after a half-width kana that cannot take it.
+_MISSPELT_KANA = re.compile("[ｱｲｴｵﾅ-ﾉﾏ-ﾛﾝ]ﾞ|[ｱ-ﾉﾏ-ﾝ]ﾟ|[ｹｺｾｿﾈﾉﾍﾎﾒﾓﾚﾛﾝ][ｩｬｭｮ]")
 _FIRST_RARE_KANJI = b"\xe0"
 
 
@@ -97,6 +99,8 @@ def _shift_jis(data: bytes) -> str:
     except UnicodeDecodeError:
         return ""
     if re.search("[\x80\ue000-\uf8ff]", text):  # Where Chinese and Korean code pages land.
+        return ""
+    if _MISSPELT_KANA.search(text) and not re.search("[ぁ-ヶ]", text):  # And also on these.
         return ""
     japanese = (found[0].encode("cp932") < _FIRST_RARE_KANJI for found in _JAPANESE.finditer(text))
     return text if any(japanese) else ""
