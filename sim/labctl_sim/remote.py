@@ -145,7 +145,7 @@ class _ServedClock(Clock):
         self._request, self._copy = simulation.request, simulation.world.clock
 
     def now_s(self) -> float:
-        self._request("sleep", duration_s=0.0)
+        """As of the last reply. It stamps each line of traffic, which is worth no round trip."""
         return self._copy.now_s()
 
     def monotonic_s(self) -> float:

@@ -20,6 +20,7 @@ OVER_WALLS_STEP_MM = 200.0
 STEP_MM = 10.0
 NEAR_STEP_MM = 1.0
 NEAR_MM = 15.0
+_READ_BACK_MM = 0.1
 _MOST_PROMPTS = 2000  # a pipe could go on for ever
 
 
@@ -117,10 +118,9 @@ class Teacher:
         text = f"{prompt.text}. Type one step in mm, such as `x 5` or `z -0.5`, or `ok` when there."
         for _ in range(_MOST_PROMPTS):
             here = self._scanner.pose()
-            reach = Reach(
-                OVER_WALLS_STEP_MM if here.z_mm >= self._park.z_mm - 0.1 else STEP_MM,
-                STEP_MM if here.z_mm - STEP_MM >= expected.z_mm + NEAR_MM else NEAR_STEP_MM,
-            )
+            step_mm = STEP_MM if here.z_mm - STEP_MM >= expected.z_mm + NEAR_MM else NEAR_STEP_MM
+            is_over_walls = here.z_mm >= self._park.z_mm - _READ_BACK_MM
+            reach = Reach(OVER_WALLS_STEP_MM if is_over_walls else step_mm, step_mm)
             text += (
                 f" The tip is at {_shown(here[:3])}. A step may go {reach.sideways_mm:g} mm "
                 f"sideways, or {reach.down_mm:g} mm down."

@@ -1,6 +1,5 @@
 """What every driver must do. Each check has a message, as pytest may not explain ours."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -25,7 +24,7 @@ def refused(what: str) -> Iterator[None]:
 
 def require_near(what: str, found: Any, wanted: float, within: float) -> None:
     __tracebackhide__ = True
-    is_near = isinstance(found, Real) and math.isfinite(found) and abs(found - wanted) <= within
+    is_near = isinstance(found, Real) and abs(float(found) - wanted) <= within
     assert is_near, f"{what} is {found!r}, and must be {wanted:g} ± {within:g}."
 
 
