@@ -9,6 +9,7 @@ from labctl.cli import (
     evaluate_tables,
     plan,
     records,
+    reports,
     rules,
     runs,
     sim,
@@ -18,7 +19,7 @@ from labctl.cli import (
 from labctl.cli.common import group
 
 app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
-for module in (start, plan, runs, watch, records):
+for module in (start, plan, runs, watch, reports, records):
     app.add_typer(module.app)
 
 evaluate = group("Evaluate data files, with no bench.")

@@ -9,8 +9,11 @@ OUTPUTS = ("run.h5", "report.html")
 
 def write_outputs(folder: Path, record: Record) -> None:
     from labctl.files.h5 import write_h5
+    from labctl.report.writing import write_report
+    from labctl.results.assessment import assess
 
     write_h5(folder, record)  # first: `verify` takes a report as proof that run.h5 was written
+    write_report(folder / "report.html", [(folder.name, assess(record))])
 
 
 def remove_outputs(folder: Path) -> None:

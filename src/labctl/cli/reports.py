@@ -1,0 +1,154 @@
+"""`report` and `list`."""
+
+import os
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from labctl.cli.common import Json, emit, example, group
+from labctl.errors import InputError
+
+app = group("")
+
+
+class Format(StrEnum):
+    html = "html"
+    pdf = "pdf"
+    xlsx = "xlsx"
+
+
+class Language(StrEnum):
+    en = "en"
+    ja = "ja"
+
+
+@app.command(
+    epilog=example(
+        "report runs/first --format pdf --language ja",
+        "report runs/body runs/head --out handset.xlsx",
+    )
+)
+def report(
+    runs: Annotated[list[Path], typer.Argument(help="One run's folder, or several.")],
+    kind: Annotated[
+        Format | None,
+        typer.Option("--format", case_sensitive=False, help="By default as --out ends, or html."),
+    ] = None,
+    language: Annotated[
+        Language, typer.Option(case_sensitive=False, help="English or Japanese.")
+    ] = Language.en,
+    out: Annotated[
+        Path | None, typer.Option(help="The file. By default, one in the first run's folder.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a report as HTML, PDF or a spreadsheet."""
+    from labctl.files.journal import DiskError, read_record
+    from labctl.report.writing import write_report
+    from labctl.results.assessment import assess
+
+    ending = Format.__members__.get(out.suffix[1:].lower()) if out else None
+    kind = kind or ending or Format.html
+    if ending not in (None, kind):
+        raise InputError(f"--out: {out} is not a name for --format {kind}. End it in .{kind}.")
+    folders = list(dict.fromkeys(folder.resolve() for folder in runs))
+    name = "report" + "-combined" * (len(folders) > 1) + f"-{language}" * (language != "en")
+    path = out or runs[0] / f"{name}.{kind}"
+    assessed = [(folder.name, assess(read_record(folder))) for folder in folders]
+    try:
+        _require_harmless(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_report(path, assessed, kind.value, language.value)
+    except (DiskError, OSError) as error:
+        cause = error.__context__ if isinstance(error, DiskError) else error
+        raise InputError(
+            f"{path}: cannot write ({getattr(cause, 'strerror', None) or cause}). Close it if "
+            "another program has it open, or name another file with --out."
+        ) from None
+    emit(as_json, {"report": str(path)}, [f"Report: {path}"])
+
+
+def _require_harmless(path: Path) -> None:
+    """By name and by content: Windows has several names for one file, and files get renamed."""
+    if path.is_dir():
+        raise InputError(f"--out: {path} is a folder. Name a file in it.")
+    start = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(16)
+    reserved = path.name.casefold().rstrip(". ") in ("journal.jsonl", "run.h5", ".lock")
+    if reserved or start.startswith((b'{"type":"run"', b"\x89HDF")):
+        raise InputError(f"--out: {path} is part of a run's record. Name another file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"--out: {path} is not an ordinary file. Name another file.")
+
+
+@app.command("list", epilog=example("list runs"))
+def list_runs(
+    folder: Annotated[Path, typer.Argument(help="The folder that holds the runs' folders.")],
+    as_json: Json = False,
+) -> None:
+    """Tabulate the runs in a folder, the oldest first."""
+    from labctl.cli.results_text import columns
+    from labctl.files.journal import NAME
+
+    try:
+        entries = [folder, *sorted(folder.iterdir())]
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot read ({error.strerror}). Name the folder that holds the runs."
+        ) from None
+    runs = [_entry(entry) for entry in entries if os.path.lexists(entry / NAME)]
+    runs.sort(key=lambda run: run["started"] or "~")
+    heading = ["Run", "Started", "Device", "Tests", "Results", "Of limit", "Verdict"]
+    lines = columns([heading, *map(_cells, runs)]) if runs else [f"There is no run in {folder}."]
+    emit(as_json, {"runs": runs}, [*lines, *(run["error"] for run in runs if run["error"])])
+
+
+def _entry(folder: Path) -> dict[str, Any]:
+    from labctl.files.journal import NONSENSE, read_record
+    from labctl.results.assessment import assess
+
+    known = ("verdict", "simulated", "started", "device", "tests", "measurements", "highest_ratio")
+    entry = {"run": str(folder), "status": "damaged", **dict.fromkeys(known), "error": None}
+    try:
+        run = assess(record := read_record(folder))
+        started = datetime.fromtimestamp(record.header["t"]).astimezone()
+    except InputError as error:
+        return entry | {"error": str(error)}
+    except (OSError, *NONSENSE) as error:
+        return entry | {"error": f"{folder}: the run cannot be evaluated ({error!r:.200})."}
+    ratios = [result.reported / result.limit for result in run.measurements]
+    ratios += [sar.value / sar.limit for sar in run.combined_sar]
+    ratios += [total.ter for total in run.total_exposure]
+    ratios += [r.ratio for survey in run.surveys for r in survey.judged.ratios if r.counts]
+    return entry | {
+        "status": run.status,
+        "verdict": run.verdict,
+        "simulated": record.simulated,
+        "started": started.isoformat(timespec="seconds"),
+        "device": record.sequence.device.name if record.sequence.device else None,
+        "tests": list(dict.fromkeys(test.kind for test in record.sequence.tests)),
+        "measurements": len(run.measurements),
+        "highest_ratio": max(ratios, default=None),
+    }
+
+
+def _cells(run: dict[str, Any]) -> list[str]:
+    from labctl.report.content import number, printable
+
+    ratio = run["highest_ratio"]
+    verdict = run["verdict"] or ("none" if run["status"] == "complete" else run["status"])
+    cells = [
+        Path(run["run"]).resolve().name,
+        (run["started"] or "")[:16].replace("T", " "),
+        run["device"] or "",
+        ", ".join(run["tests"] or []),
+        str(run["measurements"] or ""),
+        "" if ratio is None else f"{number(100 * ratio, 0, 100).text} %",
+        verdict + " (SIMULATED)" * bool(run["simulated"]),
+    ]
+    return [" ".join(printable(cell).split()) for cell in cells]

@@ -1,0 +1,146 @@
+"""The checks behind the results: liquid, temperatures, ambient noise and system checks."""
+
+from typing import Any
+
+from labctl.findings import errors_in
+from labctl.model.record import LiquidCheck
+from labctl.report.content import Blocks, Cell, Row, Text, exact, number, table
+from labctl.report.plots import Plot, figure
+from labctl.report.quantities import MW_PER_CM2, W_PER_KG, against_limit, megahertz, unit_of
+from labctl.report.words import Words
+from labctl.results.assessment import Assessment
+from labctl.results.system_checks import history
+from labctl.rules.corrections import passes
+from labctl.rules.liquid import TOLERANCE_PERCENT
+from labctl.rules.site import TEMPERATURE_RANGE_C
+from labctl.units import format_frequency
+
+
+def _passed(say: Words, passed: bool) -> Cell:
+    return Cell(say("passed"), tone="good") if passed else Cell(say("FAILED"), tone="bad")
+
+
+def checks(say: Words, run: Assessment) -> Blocks:
+    yield from _liquid(say, run.record.liquid_checks)
+    yield from _site(say, run)
+    yield from _system(say, run)
+
+
+def _liquid(say: Words, liquid_checks: list[LiquidCheck]) -> Blocks:
+    yield from table(
+        say("Liquid checks (LIQ-1)"),
+        (
+            {
+                say("Liquid check"): exact(check.id),
+                say("Liquid"): check.liquid,
+                say("Time"): say.time(check.measured_s),
+                say("Water (°C)"): number(check.water_c, 1),
+                say("Liquid (°C)"): number(check.liquid_c, 1, *TEMPERATURE_RANGE_C),
+                say("From the run"): check.source or "",
+                say("Result"): _passed(say, not errors_in(check.findings)),
+            }
+            for check in liquid_checks
+        ),
+    )
+    bounds = -TOLERANCE_PERCENT, TOLERANCE_PERCENT
+    yield from table(
+        say("The liquid against its targets: within ±10 % (LIQ-2, LIQ-7)"),
+        (
+            {
+                say("Liquid check"): exact(check.id),
+                say("Frequency (MHz)"): megahertz(value["frequency_hz"]),
+                say("Permittivity εr′"): number(value["permittivity"], 2),
+                say("Target εr′"): number(value["target_permittivity"], 2),
+                say("Deviation of εr′ (%)"): number(
+                    value["permittivity_deviation_percent"], 1, *bounds
+                ),
+                say("Conductivity σ (S/m)"): number(value["conductivity_s_per_m"], 3),
+                say("Target σ (S/m)"): number(value["target_conductivity_s_per_m"], 3),
+                say("Deviation of σ (%)"): number(
+                    value["conductivity_deviation_percent"], 1, *bounds
+                ),
+            }
+            for check in liquid_checks
+            for value in check.values
+        ),
+    )
+
+
+def _site(say: Words, run: Assessment) -> Blocks:
+    readings_c: dict[str, list[float]] = {"room": [], "liquid": []}
+    for event in run.record.events_of("temperature"):
+        readings_c.get(event["of"], []).append(event["celsius"])
+    yield from table(
+        say("Temperatures: 18 to 25 °C (ENV-1)"),
+        (
+            {
+                say("Of"): say.term(name),
+                say("Readings"): exact(len(values)),
+                say("Lowest (°C)"): number(min(values), 1, *TEMPERATURE_RANGE_C),
+                say("Highest (°C)"): number(max(values), 1, *TEMPERATURE_RANGE_C),
+            }
+            for name, values in readings_c.items()
+            if values
+        ),
+    )
+    rows: list[Row] = []
+    for event in run.record.events_of("noise"):
+        unit = W_PER_KG if event["unit"] == "W/kg" else MW_PER_CM2
+        rows.append(
+            {
+                say("Time"): say.time(event["t"]),
+                say("Phantom"): say.stage(event["stage"]),
+                say("Value"): unit.cell(event["value"], event["limit"]),
+                say("Limit"): exact(event["limit"] * unit.scale),
+                say("Unit"): unit.name,
+                say("Result"): against_limit(say, not passes(event["value"], event["limit"])),
+            }
+        )
+    yield from table(say("Ambient noise, with the device off (ENV-3)"), rows)
+
+
+def _system(say: Words, run: Assessment) -> Blocks:
+    record = run.record
+    found = sorted(history(record), key=lambda check: check["measured_s"])
+    if not found:
+        if run.measurements:
+            yield Text(say("No system check is on record for this bench (ENV-12)."), "caution")
+        return
+    setup = record.bench.system_check
+    ipd_percent = [100 * (10 ** (sign * setup.ipd_tolerance_db / 10) - 1) for sign in (-1, 1)]
+    rows: list[Row] = []
+    for check in found:
+        unit, deviation = unit_of(check["quantity"]), check["deviation_percent"]
+        tolerance = f"±{setup.tolerance_percent:g} %"
+        bounds = [-setup.tolerance_percent, setup.tolerance_percent]
+        if check["quantity"].startswith("ipd"):
+            tolerance, bounds = f"±{setup.ipd_tolerance_db:g} dB", ipd_percent
+        rows.append(
+            {
+                say("Time"): say.time(check["measured_s"]),
+                say("Run"): check["run"] or say("this run, no. {id}", id=check["id"]),
+                say("Reference source"): check["source"],
+                say("Frequency (MHz)"): megahertz(check["frequency_hz"]),
+                say("Measured, at 1 W"): number(check["measured_per_w"] * unit.scale, 2),
+                say("Certified, at 1 W"): number(check["certified_per_w"] * unit.scale, 2),
+                say("Unit"): unit.name,
+                say("Deviation (%)"): number(deviation, 1, *bounds),
+                say("Allowed"): tolerance,
+                say("Result"): _passed(say, check["passed"]),
+            }
+        )
+    yield from table(say("System checks of this bench (ENV-12)"), rows)
+    if len(found) > len({check["frequency_hz"] for check in found}):
+        caption = say("The system checks' deviations over time")
+        yield figure(caption, _history, say, record.simulated, found, record.last_s)
+
+
+def _history(say: Words, simulated: bool, found: list[dict[str, Any]], end_s: float) -> Plot:
+    plot = Plot(say, simulated)
+    plot.profile(say("Days from the end of this run"), say("Deviation (%)"))
+    for frequency_hz in sorted({check["frequency_hz"] for check in found}):
+        own = [check for check in found if check["frequency_hz"] == frequency_hz]
+        days = [(check["measured_s"] - end_s) / 86400 for check in own]
+        deviations = [check["deviation_percent"] for check in own]
+        plot.curve(days, deviations, format_frequency(frequency_hz), "o-")
+    return plot

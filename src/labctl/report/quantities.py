@@ -1,0 +1,86 @@
+"""How results stand in tables: power density in mW/cm², as the regulations have it (REP-1)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from labctl.findings import errors_in
+from labctl.model.measurement import Measurement
+from labctl.report.content import Cell, Row, exact, number
+from labctl.report.words import Words
+from labctl.rules.limits import RULES, Quantity
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    scale: float  # from labctl's own W/kg or W/m²
+
+    def cell(self, value: float | None, *bounds: float) -> Cell:
+        if value is None:
+            return Cell("")
+        shown = value * self.scale
+        return number(shown, 3 if abs(shown) >= 0.1 else 4, *(b * self.scale for b in bounds))
+
+    def heading(self, name: str) -> str:
+        return f"{name} ({self.name})"
+
+
+W_PER_KG, MW_PER_CM2 = Unit("W/kg", 1.0), Unit("mW/cm²", 0.1)
+
+
+def unit_of(quantity: Quantity) -> Unit:
+    return W_PER_KG if quantity == "sar_10g" else MW_PER_CM2
+
+
+def quantity_name(say: Words, quantity: Quantity) -> str:
+    return {
+        "sar_10g": say("SAR over 10 g"),
+        "apd_4cm2": say("Absorbed power density over 4 cm²"),
+        "ipd_4cm2": say("Incident power density over 4 cm²"),
+        "ipd_1cm2": say("Incident power density over 1 cm²"),
+    }[quantity]
+
+
+def by_quantity(
+    say: Words, results: Iterable[Measurement]
+) -> Iterator[tuple[str, Unit, list[Measurement]]]:
+    """Each quantity's name with its rule, its unit and its results."""
+    groups: dict[Quantity, list[Measurement]] = {}
+    for result in results:
+        groups.setdefault(result.setup.quantity, []).append(result)
+    for quantity, group in groups.items():
+        yield f"{quantity_name(say, quantity)} ({RULES[quantity]})", unit_of(quantity), group
+
+
+def megahertz(frequency_hz: float) -> Cell:
+    return exact(frequency_hz / 1e6)
+
+
+def identity(say: Words, result: Measurement) -> Row:
+    return {
+        say("No."): exact(result.id),
+        say("Band"): result.setup.band,
+        say("Frequency (MHz)"): megahertz(result.setup.frequency_hz),
+        say("Position and state"): say.placement(result.setup),
+    }
+
+
+def against_limit(say: Words, over: bool) -> Cell:
+    return Cell(say("OVER"), tone="bad") if over else Cell(say("within"), tone="good")
+
+
+def judged(say: Words, result: Measurement) -> Row:
+    unit, outcome = unit_of(result.setup.quantity), against_limit(say, result.over_limit)
+    if errors_in(result.findings) and not result.over_limit:
+        outcome = Cell(say("not valid"), tone="bad")
+    in_si = number(result.reported, 2, result.limit) if unit is MW_PER_CM2 else ""
+    return {
+        unit.heading(say("Reported")): unit.cell(result.reported, result.limit),
+        unit.heading(say("Limit")): exact(result.limit * unit.scale),
+        f"{say('Reported')} (W/m²)": in_si,
+        say("Result"): outcome,
+    }
+
+
+def coordinates(result: Measurement) -> Row:
+    return {"x (mm)": number(result.peak_mm[0], 1), "y (mm)": number(result.peak_mm[1], 1)}
