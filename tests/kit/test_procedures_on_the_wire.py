@@ -6,6 +6,7 @@ import pytest
 
 from emulated_benches import bench_with, small_sar
 from labctl_sim.emulators import EMULATORS
+from wired import Wired
 
 SAR = [
     {"scanner": "grbl", "base_station": "rs-cmw500", "thermometer": "keysight-34970a-rtd"},
@@ -77,6 +78,13 @@ def test_fld_survey(sim_bench, drivers):
     # The simulated standing wave, whose load averages to 1 over whole minutes.
     true_v_per_m = 14.0 * (1 + 0.25 * math.cos(1100 / 170 + 0.9))
     assert result["values"][0]["e_v_per_m"] == pytest.approx(true_v_per_m, rel=0.01)
+
+
+def test_the_wired_benchs_amplitude_probe_reaches_60_ghz():
+    with Wired() as wired:
+        probe = wired.connect("ipd_probe", "lumiloop-lsprobe", range="6-300 GHz")
+        probe.configure(60e9)
+        assert probe.read() == pytest.approx(wired.physics.field)
 
 
 def test_no_driver_is_left_out():

@@ -2,12 +2,14 @@
 
 import math
 
+from labctl import units
 from labctl_sim.emulators.scpi import ScpiEmulator, boolean, command, integer, number
 from labctl_sim.physics import OVERLOAD
 
 _START_S = 2.0
 _READING_S = 0.01
-# Invented: a real probe's modes each cover their own band.
+# Invented: a real probe's modes each cover their own band. As the probe for power density, it
+# reaches as high as its settings say.
 _RANGE_HZ = (9e3, 18e9)
 _probe = integer(0, 1)
 
@@ -57,7 +59,9 @@ class LsProbeEmulator(ScpiEmulator):
     @command("SYSTem:FREQuency")
     def set_frequency(self, frequency_hz: str, probe: str) -> None:
         _probe(probe)
-        self.frequency_hz = min(max(number(0, 1e12)(frequency_hz), _RANGE_HZ[0]), _RANGE_HZ[1])
+        rated_hz = units.parse_range(self.settings["range"], units.FREQUENCY)[1]
+        highest_hz = rated_hz if self.slot == "ipd_probe" else _RANGE_HZ[1]
+        self.frequency_hz = min(max(number(0, 1e12)(frequency_hz), _RANGE_HZ[0]), highest_hz)
 
     @command("SYSTem:FREQuency?")
     def get_frequency(self, probe: str) -> float:
