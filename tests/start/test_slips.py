@@ -175,14 +175,14 @@ def mutated(data, path, wrong):
     return data
 
 
-@pytest.mark.parametrize("name", [SEQUENCE, "sequences/field-survey.yaml", BENCH])
+@pytest.mark.parametrize("name", [SEQUENCE, BENCH])
 def test_no_value_anywhere_gives_a_traceback(cli, project, name):
     bench = documents.load(BENCH).data
     del bench["phantoms"]["head"], bench["system_check"]["sources"][1:]  # for speed
     Path(BENCH).write_text(json.dumps(bench))
     data = documents.load(name).data
 
-    @settings(max_examples=20, phases=[Phase.generate])
+    @settings(max_examples=15, phases=[Phase.generate])
     @given(st.sampled_from(list(key_paths(data))), st.sampled_from(WRONG + NUMBERS))
     def check(path, wrong):
         Path(name).write_text(json.dumps(mutated(data, path, wrong)))

@@ -156,7 +156,7 @@ class Timing(Model):
     reading_s: Duration = 0.5
     power_reading_s: Duration = 0.2
     call_setup_s: Duration = 20.0
-    operator_step_s: Duration = 60.0
+    operator_step_s: Annotated[Duration, Field(le=3600)] = 60.0
 
 
 class TaughtPoint(Model):
