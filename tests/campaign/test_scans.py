@@ -235,3 +235,14 @@ def test_a_frequency_outside_the_probe_s_calibration_is_refused(sim_bench):
     data["instruments"]["sar_probe"]["range"] = "700-1900 MHz"
     with pytest.raises(InputError, match="1950 MHz is outside the calibration"):
         sim_bench.run(sequence(bands=[lte()]), bench=data)
+
+
+def test_a_sensor_distance_that_the_probe_cannot_reach_is_the_setting_s_fault(sim_bench):
+    with pytest.raises(InputError, match=r"^sequence: .* Raise `sensor_distance`"):
+        sim_bench.run(sequence(body(grid={"sensor_distance": "0.2 mm"})))
+
+
+def test_an_endless_matrix_is_refused(sim_bench):
+    band = by_hand(at="27-29 GHz", beams=[str(n) for n in range(500)])
+    with pytest.raises(InputError, match="over 10,000 measurements"):
+        sim_bench.run(sequence(body(kind="ipd"), bands=[band], states=list("abcdefgh")))

@@ -25,6 +25,7 @@ from labctl.rules.limits import Quantity
 
 SubBands = list[tuple[float, float]]
 DEVICE_TESTS = ("body_sar", "head_sar", "apd", "ipd")
+MOST_SETUPS = 10_000
 _ROOM_AROUND_MM = 40.0  # for the area scan's margin and a cube scan beside the device
 _SOURCE_FACE_MM = (40.0, 20.0)  # what a system check scans around the feed point
 
@@ -42,6 +43,14 @@ class Series:
     def everything(self) -> list[Setup]:
         """Every set-up that the series could come to need."""
         return [s for centre in self.centres for s in (centre, *self.follow_ups(centre))]
+
+
+def require_few_setups(count: int) -> None:
+    if count > MOST_SETUPS:
+        raise InputError(
+            f"The sequence could need over {MOST_SETUPS:,} measurements, months of bench time. "
+            "Check the device's size, states and beams, or split it into several sequences."
+        )
 
 
 def matrix(sequence: Sequence, bench: BenchFile) -> list[Series]:
@@ -88,13 +97,14 @@ def _series(
     positions = getattr(settings, "positions", None) or dict.fromkeys(
         frequencies.HEAD_POSITIONS, 0.0
     )
-    centres = []
+    centres: list[Setup] = []
     for state, position, beam in product(device.states, positions, band.beams or [""]):
         setup = device_setup(
             device, band, quantity, centre, position, positions[position], settings
         )
         setup = replace(setup, state=state, beam=beam, limbs=getattr(settings, "limbs", False))
         centres += [replace(setup, offset_mm=offset) for offset in _offsets(setup, bench)]
+        require_few_setups(len(centres) * len(links))
     others = sorted(links - {centre}, key=lambda link: link.frequency_hz)
     return Series(tuple(centres), tuple(others))
 

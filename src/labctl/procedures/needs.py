@@ -1,6 +1,7 @@
 """What a set-up needs of the bench, checked without touching an instrument."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -28,6 +29,14 @@ class ProblemAt(InputError):
     def __init__(self, message: str, where: str, *keys: str) -> None:
         super().__init__(message)
         self.where, self.keys = where, keys
+
+
+@contextmanager
+def _blamed_on(where: str, *keys: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise ProblemAt(str(error), where, *keys) from None
 
 
 def slots_for(rack: Rack, setup: Setup) -> list[str]:
@@ -77,26 +86,33 @@ def require_possible(config: BenchFile, rack: Rack, setup: Setup) -> list[Findin
     findings = _equipment_findings(config, setup, scene)
     if setup.method == "ipd":
         in_air = AirGrids(setup, config, scene)
-        in_air.check()
+        with _blamed_on("test", "step"):
+            in_air.check()
+            in_air.plane((0, 0), (0, 0))
         evaluation_surface(setup, config)
         _require_reach(scene, in_air.search())
         return findings
     require_liquid(config, hz)
     grids = LiquidGrids(setup, config, scene)
-    try:
+    with _blamed_on("test", "grid"):
         grids.check()
-    except InputError as error:
-        raise ProblemAt(str(error), "test", "grid") from None
-    area = grids.area()
+        if grids.first_depth_mm < scene.closest_mm:
+            raise InputError(
+                f"This probe's sensors come no closer than {scene.closest_mm:g} mm. "
+                "Raise `sensor_distance`, or leave it out."
+            )
+        area, cube = grids.area(), grids.cube(*setup.offset_mm)
     _require_reach(scene, area)
     _require_angle(scene, grids, area)
-    _require_reach(scene, grids.cube(*setup.offset_mm))
+    _require_reach(scene, cube)
     return findings
 
 
 def require_liquid(config: BenchFile, frequency_hz: float) -> None:
-    config.liquid_for(frequency_hz)
-    config.target(frequency_hz)
+    with _blamed_on("bench", "liquids"):
+        config.liquid_for(frequency_hz)
+    with _blamed_on("bench", "liquid_targets" if config.liquid_targets else "liquids"):
+        config.target(frequency_hz)
     if config.dielectric_probe is None and frequency_hz > PLAIN_MODEL_UP_TO_HZ:
         message = (
             "Above 3 GHz the liquid check needs the probe's diameters (LIQ-1). "

@@ -12,7 +12,7 @@ from labctl.instruments.roles import Pose
 from labctl.model import stages
 from labctl.model.bench import BenchFile
 from labctl.model.geometry import Scene
-from labctl.model.matrix import DEVICE_TESTS, link_at, setups_of
+from labctl.model.matrix import DEVICE_TESTS, link_at, require_few_setups, setups_of
 from labctl.model.sequence import FieldSurvey, Sequence, Test
 from labctl.model.setup import Grid, Place, Setup
 from labctl.procedures.bench import Rack
@@ -117,6 +117,12 @@ class Planner:
                 if band.name in names[:number]:
                     raise InputError(f"Two bands are named `{band.name}`. Rename one.")
                 limits.split_band(band.range_hz, "sar")
+                if (
+                    band.measured_power_dbm is not None
+                    and band.measured_power_dbm > band.max_power_dbm
+                ):
+                    message = f"`{band.name}` measures above its `max_power`. Check both values."
+                    self.plan.findings.append(Finding("DUT-3", "warning", message))
                 for sub_band in band.range_hz:
                     link_at(band, sub_band[0], [sub_band])
         for number, group in enumerate(device.simultaneous):
@@ -136,6 +142,7 @@ class Planner:
         keys, checked = ("tests", number, test.kind), set()
         for setup in setups_of(test, self.sequence, self.config):
             self.plan.setups.append(setup)
+            require_few_setups(len(self.plan.setups))
             if (
                 alike := (setup.link, setup.quantity, setup.position, setup.offset_mm)
             ) not in checked:
