@@ -82,8 +82,8 @@ def _require_harmless(path: Path) -> None:
     reserved = path.name.casefold().rstrip(". ") in ("journal.jsonl", "run.h5", ".lock")
     if reserved or start.startswith((b'{"type":"run"', b"\x89HDF")):
         raise InputError(f"--out: {path} is part of a run's record. Name another file.")
-    if path.exists() and not path.is_file():
-        raise InputError(f"--out: {path} is not an ordinary file. Name another file.")
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise InputError(f"{path} is read-only, or not a file. Name another file with --out.")
 
 
 @app.command("list", epilog=example("list runs"))

@@ -13,7 +13,7 @@ from labctl.report.content import Block, Cell, Facts, Figure, Report, Table, pri
 from labctl.report.plots import font_folders
 
 _LINE = 128  # half-width characters across a page, at the tables' size
-_PADDING = 2.5
+_PADDING = 2
 _LONGEST_WORD = 14  # report.typ lets a longer one break anywhere
 
 
@@ -66,12 +66,10 @@ def _widths(table: Table) -> list[float]:
     least, wanted = [], []
     for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=True):
         lines = [line for cell in cells for line in cell.text.split("\n")]
-        longest = max(map(cell_len, lines))
         word = max(cell_len(word) for line in [heading, *lines] for word in line.split(" "))
-        # Japanese breaks between any two characters.
-        word = min(word, _LONGEST_WORD if heading.isascii() else max(10, min(longest, 12)))
-        least.append(1.1 * word + _PADDING)
-        wanted.append(max(1.1 * min(longest, _LINE) + _PADDING - least[-1], 0))
+        padding = _PADDING if cells[0].value is not None else 2 * _PADDING
+        least.append(1.1 * min(word, _LONGEST_WORD) + padding)
+        wanted.append(max(1.1 * min(max(map(cell_len, lines)), _LINE) + padding - least[-1], 0))
     spare = max(_LINE - sum(least), 0)
     for column in sorted(range(len(least)), key=wanted.__getitem__):
         given = min(wanted[column], spare / max(sum(map(bool, wanted)), 1))

@@ -136,7 +136,7 @@ def _system(say: Words, run: Assessment) -> Blocks:
 
 
 def _history(say: Words, simulated: bool, found: list[dict[str, Any]], end_s: float) -> Plot:
-    plot = Plot(say, simulated)
+    plot = Plot(say, simulated, with_map=False)
     plot.profile(say("Days from the end of this run"), say("Deviation (%)"))
     for frequency_hz in sorted({check["frequency_hz"] for check in found}):
         own = [check for check in found if check["frequency_hz"] == frequency_hz]

@@ -6,7 +6,7 @@ from labctl.evaluation.area import Array, even_axis, interpolate
 from labctl.evaluation.combining import Map
 from labctl.evaluation.sar import cube_side_mm
 from labctl.model.record import Attempt, Scan
-from labctl.report.content import Blocks, Text
+from labctl.report.content import Blocks, Figure, Text
 from labctl.report.plots import Plot, figure
 from labctl.report.quantities import MW_PER_CM2, quantity_name, unit_of
 from labctl.report.words import Words
@@ -27,8 +27,12 @@ def distributions(say: Words, run: Assessment) -> Blocks:
             )
         )
     for attempt in attempts:
-        draw = _in_air if attempt.setup.method == "ipd" else _in_liquid
-        yield figure(_caption(say, attempt), draw, say, attempt, record.simulated)
+        yield distribution(say, attempt, record.simulated)
+
+
+def distribution(say: Words, attempt: Attempt, simulated: bool) -> Figure:
+    draw = _in_air if attempt.setup.method == "ipd" else _in_liquid
+    return figure(_caption(say, attempt), draw, say, attempt, simulated)
 
 
 def _caption(say: Words, attempt: Attempt) -> str:

@@ -3,7 +3,7 @@
 from labctl.evaluation.power_density import DEFINITIONS
 from labctl.model.measurement import Measurement
 from labctl.model.record import Attempt
-from labctl.report.content import Blocks, Row, Text, exact, number, table
+from labctl.report.content import Blocks, Cell, Row, Text, exact, number, table
 from labctl.report.quantities import MW_PER_CM2, W_PER_KG, Unit, by_quantity, identity, judged
 from labctl.report.words import Words
 from labctl.results.assessment import Assessment
@@ -59,7 +59,7 @@ def _derivation(say: Words, unit: Unit, result: Measurement) -> Row:
 
 def _conditions(say: Words, attempt: Attempt, result: Measurement) -> Row:
     details, method = result.details, result.setup.method
-    row = {
+    row: dict[str, Cell | str] = {
         say("No."): exact(result.id),
         say("Started"): say.time(attempt.started_s),
         say("Power (dBm)"): number(details["power_dbm"], 2),

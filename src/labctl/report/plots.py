@@ -1,6 +1,8 @@
 """Figures, drawn with matplotlib. Users' names stay in the captions, out of its markup's reach."""
 
 import io
+import re
+import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.util import find_spec
@@ -8,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 
 from labctl.evaluation.combining import Map
@@ -19,8 +24,11 @@ from labctl.report import content
 from labctl.report.content import ImageFormat
 from labctl.report.words import Words
 
-SIZE_IN = (7.2, 2.7)
+_SIZE_IN = (7.2, 2.7)
 _PNG_DPI = 110
+_COLOURS = "YlOrRd"
+_PATH_POINT = re.compile(rb"(?m)^L (\d+\.\d\d)\d* (\d+\.\d\d)\d*")
+_DRAWING = threading.Lock()  # the canvases and the style are shared
 _MOST_CELLS = 200  # along an axis; a finer map is thinned out for drawing
 _STYLE: dict[Any, Any] = {
     "font.family": ["IPAexGothic", "sans-serif"],
@@ -48,38 +56,66 @@ def font_folders() -> list[Path]:
     return [folder, Path(matplotlib.get_data_path()) / "fonts" / "ttf"]
 
 
-class Plot:
-    """A map, a profile, or both side by side. The layout is fixed, as fitting it is slow."""
+@cache
+def _canvas(with_map: bool, with_profile: bool) -> tuple[Figure, dict[str, Axes]]:
+    """Making axes and fitting labels is most of a figure's time, so each layout is made once."""
+    left = 0.07 if with_profile else 0.24
+    boxes = {"map": (left, 0.46), "bar": (left + 0.47, 0.014)} if with_map else {}
+    if with_profile:
+        boxes["profile"] = (0.72, 0.265) if with_map else (0.08, 0.905)
+    canvas, found = Figure(figsize=_SIZE_IN), {}
+    for name, (start, width) in boxes.items():
+        axes = found[name] = canvas.add_axes((start, 0.15, width, 0.74))
+        axes.locator_params(nbins=5)
+        axes.set_title("", y=1)
+        for axis, (x, y), away_in in (
+            (axes.xaxis, (0.5, 0), (0, -0.24)),
+            (axes.yaxis, (1, 0.5), (0.42, 0))
+            if name == "bar"
+            else (axes.yaxis, (0, 0.5), (-0.39, 0)),
+        ):
+            axis.set_label_coords(x, y, offset_copy(axes.transAxes, canvas, *away_in))
+    if with_map:
+        found["map"].set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal", anchor="E")
+        found["bar"].xaxis.set_visible(False)
+        found["bar"].yaxis.set(ticks_position="right", label_position="right")
+    return canvas, found
 
-    def __init__(self, say: Words, simulated: bool, with_profile: bool = True) -> None:
+
+class Plot:
+    """A map, a profile, or both side by side. Making one wipes the last."""
+
+    def __init__(
+        self, say: Words, simulated: bool, with_map: bool = True, with_profile: bool = True
+    ) -> None:
         self._say = say
-        self._figure = Figure(figsize=SIZE_IN)
-        self._map_left = 0.07 if with_profile else 0.24
-        self._has_map = False
+        self._figure, self._axes = _canvas(with_map, with_profile)
+        for artist in (*self._figure.texts, *self._figure.legends):
+            artist.remove()
+        for axes in self._axes.values():
+            for drawn in (*axes.collections, *axes.patches, *axes.lines):
+                drawn.remove()
+            axes.set_prop_cycle(None)
+            axes.ignore_existing_data_limits = True
         if simulated:
             self._figure.text(0.995, 0.985, say("SIMULATED"), color="#b3261e", ha="right", va="top")
 
     def map(self, found: Map, label: str, face_mm: tuple[float, float] | None) -> None:
-        self._has_map = True
-        axes = self._map = self._figure.add_axes((self._map_left, 0.15, 0.46, 0.74))
+        axes, bar = self._axes["map"], self._axes["bar"]
         i, j = (slice(None, None, n // _MOST_CELLS + 1) for n in found.values.shape)
-        levels = MaxNLocator(12).tick_values(0, max(float(found.values.max()), 1e-6))
+        highest = max(float(found.values.max()), 1e-4)
+        levels = np.asarray(MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, highest))
         values = found.values[i, j].clip(0).T
-        filled = axes.contourf(found.x_mm[i], found.y_mm[j], values, levels, cmap="YlOrRd")
-        bar = self._figure.add_axes((self._map_left + 0.47, 0.15, 0.014, 0.74))
-        self._figure.colorbar(filled, bar, label=label, ticks=list(levels[::2]))
-        axes.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal", anchor="E")
-        axes.locator_params(nbins=5)
-        axes.use_sticky_edges = False
-        axes.margins(0.01)
+        axes.contourf(found.x_mm[i], found.y_mm[j], values, levels, cmap=_COLOURS)
+        bar.contourf([0, 1], levels, np.c_[levels, levels], levels, cmap=_COLOURS)
+        bar.set(xlim=(0, 1), ylim=(0, levels[-1]), ylabel=label)
         if face_mm:
             corner = (-face_mm[0] / 2, -face_mm[1] / 2)
             self._outline(Rectangle(corner, *face_mm), "black", "-", self._say("device"))
 
     def _outline(self, shape: Rectangle, colour: str, style: str, label: str) -> None:
         shape.set(fill=False, edgecolor=colour, linestyle=style, linewidth=1, label=label)
-        self._map.add_patch(shape)
-        self._map.autoscale_view()
+        self._axes["map"].add_patch(shape)
 
     def scanned(self, x_mm: Sequence[float], y_mm: Sequence[float]) -> None:
         shape = Rectangle((x_mm[0], y_mm[0]), x_mm[-1] - x_mm[0], y_mm[-1] - y_mm[0])
@@ -93,21 +129,22 @@ class Plot:
         self._outline(shape, "#0057d9", "-", label)
 
     def peak(self, at_mm: tuple[float, float]) -> None:
-        self._map.plot(*at_mm, "+", color="#0057d9", markersize=8, label=self._say("maximum"))
+        label = self._say("maximum")
+        self._axes["map"].plot(*at_mm, "P", color="#0057d9", mec="white", ms=8, label=label)
 
     def profile(self, x_label: str, y_label: str) -> None:
-        left = 0.72 if self._has_map else 0.08
-        self._profile = self._figure.add_axes((left, 0.15, 0.985 - left, 0.74))
-        self._profile.set(xlabel=x_label, ylabel=y_label)
-        self._profile.locator_params(nbins=4 if self._has_map else 8)
+        self._axes["profile"].set(xlabel=x_label, ylabel=y_label)
 
     def curve(self, x: ArrayLike, y: ArrayLike, label: str, style: str = "-") -> None:
-        self._profile.plot(x, y, style, label=label)
+        self._axes["profile"].plot(x, y, style, label=label)
 
     def image(self, kind: ImageFormat) -> bytes:
+        if axes := self._axes.get("map"):
+            extent = axes.dataLim.padded(3)
+            axes.set(xlim=extent.intervalx, ylim=extent.intervaly)
         entries = {
             label: handle
-            for axes in self._figure.axes
+            for axes in self._axes.values()
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         self._figure.legend(
@@ -115,7 +152,9 @@ class Plot:
         )
         buffer = io.BytesIO()
         self._figure.savefig(buffer, format=kind, dpi=_PNG_DPI, metadata={"Date": None})
-        return buffer.getvalue()
+        # Hundredths of a point are fine enough for a path, and make the file a third smaller.
+        data = buffer.getvalue()
+        return _PATH_POINT.sub(rb"L\1 \2", data) if kind == "svg" else data
 
 
 def figure(caption: str, plot: Callable[..., Plot], *arguments: object) -> content.Figure:
@@ -123,7 +162,7 @@ def figure(caption: str, plot: Callable[..., Plot], *arguments: object) -> conte
 
     def draw(kind: ImageFormat) -> bytes:
         font_folders()
-        with matplotlib.rc_context(_STYLE):
+        with _DRAWING, matplotlib.rc_context(_STYLE):
             return plot(*arguments).image(kind)
 
     return content.Figure(caption, draw)

@@ -19,7 +19,9 @@
 #let caption(words) = block(sticky: true, above: 1.5em, below: 0.6em, text(8.5pt, bold(wrapped(words, 64))))
 
 #set document(title: report.title + ": " + report.subject)
-#set text(font: ("IPAexGothic", "DejaVu Sans"), size: 9pt, lang: report.language, hyphenate: false)
+// IPAexGothic's Greek is full-width.
+#let fonts = ((name: "DejaVu Sans", covers: regex("[\p{Greek}′`]")), "IPAexGothic", "DejaVu Sans")
+#set text(font: fonts, size: 9pt, lang: report.language, hyphenate: false)
 #set page(
   paper: "a4",
   margin: (x: 15mm, top: 20mm, bottom: 18mm),
@@ -52,7 +54,7 @@
     if part.kind == "heading" {
       block(sticky: true, above: 1.6em, text(10.5pt, bold(wrapped(part.text, 50), fill: navy)))
     } else if part.kind == "text" {
-      block(toned(part.text, part.tone, 66))
+      block(sticky: part != section.blocks.last(), toned(part.text, part.tone, 66))
     } else if part.kind == "facts" {
       table(
         columns: (28%, 72%),
@@ -63,8 +65,14 @@
       block(above: 0pt, table(
         columns: part.widths.map(width => width * 1fr),
         align: part.numeric.map(numeric => if numeric { right } else { left }),
+        inset: (x, y) => (
+          y: 3.5pt, right: 3pt,
+          left: if x > 0 and part.numeric.at(x - 1) and not part.numeric.at(x) { 9pt } else { 3pt },
+        ),
         fill: (x, y) => if y == 0 { rgb("#eaeff5") },
-        table.header(..part.headings.map(words => table.cell(align: bottom, words))),
+        table.header(..part.headings.map(words => table.cell(
+          align: bottom, words.split(" ").map(box).join(" "),
+        ))),
         ..part.rows.map(row => row.map(cell => table.cell(
           breakable: cell.first().len() > 500, toned(..cell, 14),
         ))).flatten(),

@@ -7,6 +7,7 @@ from labctl.findings import errors_in
 from labctl.model.measurement import Measurement
 from labctl.report.content import Blocks, Text, Tone, exact, facts, number, table
 from labctl.report.deviations import finding_rows
+from labctl.report.distributions import distribution
 from labctl.report.quantities import against_limit, by_quantity, coordinates, identity, judged
 from labctl.report.words import Words
 from labctl.results.assessment import Assessment
@@ -63,6 +64,9 @@ def summary(say: Words, run: Assessment) -> Blocks:
             ),
         )
     yield from _sums(say, run)
+    if len(run.measurements) > 1:
+        worst = max(run.measurements, key=lambda result: result.reported / result.limit)
+        yield distribution(say, record.attempts[worst.id], record.simulated)
 
 
 def _cautions(say: Words, run: Assessment) -> Blocks:

@@ -42,7 +42,8 @@ class Words:
 
     def term(self, key: str) -> str:
         """A word of labctl's own from the journal, such as `left_cheek`. Never a user's name."""
-        return self._look_up("terms", key.replace("_", " "))
+        term = self._look_up("terms", key.replace("_", " "))
+        return re.sub("^(sar|ipd) ", lambda match: match[0].upper(), term)
 
     def rule(self, rule: str) -> str:
         title = japanese()["rules"].get(rule) if self._japanese else None
