@@ -242,7 +242,7 @@ def _tables(assessment: Assessment) -> Iterator[_File]:
             if share.result.setup.band in bands and not replaced_by_apd(share, shares)
         ]
         # The table has no column for limbs, whose limit differs.
-        exposures = [
+        exposures: list[Sequence[Any]] = [
             [str(r.setup.place), r.setup.band, r.setup.frequency_hz, r.setup.quantity, r.reported]
             for r in results
             if not r.setup.limbs

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from labctl.files.atomic import replacing
 from labctl.files.h5_layout import Group, Variable, groups
 from labctl.model.record import Record
+from labctl.results.recompute import OLDER_EVALUATION
 
 NAME = "run.h5"
 _SEAL = b"\nlabctl sha256 %s\n"
@@ -88,10 +89,9 @@ def sealed_attributes(path: Path) -> Mapping[str, Any] | None:
         return None
 
 
-def differences(path: Path, record: Record, tolerance: float, older: bool) -> Iterator[str]:
-    """The places in the file that are not what this record gives. `tolerance` is for computed
-    arrays, as a share of their highest value. From an `older` evaluation, the findings' words and
-    the maps' grids can differ, so these are left out."""
+def differences(path: Path, record: Record, older: bool) -> Iterator[str]:
+    """The places in the file that are not what this record gives. An `older` evaluation may have
+    worded the findings otherwise and laid the maps on other grids, so these are left out."""
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         # Links are not followed: one could lead to another file.
         links: dict[str, bool] = {"/": True}
@@ -112,7 +112,7 @@ def differences(path: Path, record: Record, tolerance: float, older: bool) -> It
                 if not links.pop(place, False) or not isinstance(stored[name], h5py.Dataset):
                     yield f"{place} is missing"
                 elif not (older and group.path.startswith(("/findings", "/maps"))):
-                    yield from _dataset_differences(stored[name], name, variable, tolerance)
+                    yield from _dataset_differences(stored[name], name, variable, older)
         yield from (f"{place} was added" for place in links)
 
 
@@ -125,7 +125,7 @@ def _attribute_differences(stored: h5py.HLObject, expected: Mapping[str, Any]) -
 
 
 def _dataset_differences(
-    stored: h5py.Dataset, name: str, variable: Variable, tolerance: float
+    stored: h5py.Dataset, name: str, variable: Variable, older: bool
 ) -> Iterator[str]:
     yield from _attribute_differences(stored, {"units": variable.units} if variable.units else {})
     expected, place = _storable(variable.data), stored.name
@@ -134,18 +134,16 @@ def _dataset_differences(
         yield f"{place} has another shape or type"
         return
     if variable.dimensions != (name,):
-        group = stored.parent
-        for axis, dimension in enumerate(variable.dimensions):
-            if dimension not in group or not h5py.h5ds.is_attached(
-                stored.id, group[dimension].id, axis
-            ):
+        for axis, dimension in zip(stored.dims, variable.dimensions, strict=True):
+            if not len(axis) or axis[0] != stored.parent.get(dimension):
                 yield f"{place} has lost its dimension `{dimension}`"
     if expected.dtype.kind != "f":
         same = np.array_equal(
             (stored.asstr() if expected.dtype == object else stored)[()], expected
         )
     else:
-        highest = np.nanmax(np.abs(expected), initial=0) if variable.computed else 0
+        tolerance = OLDER_EVALUATION if older and variable.tolerance else variable.tolerance
+        highest = np.nanmax(np.abs(expected), initial=0)
         same = np.allclose(stored[()], expected, rtol=0, atol=tolerance * highest, equal_nan=True)
     if not same:
         yield f"the values of {place} differ"

@@ -13,6 +13,7 @@ from labctl.model.record import FORMAT_VERSION, LiquidCheck, Record, Scan
 from labctl.results import columns, maps
 from labctl.results.assessment import Assessment, assess
 from labctl.results.liquid import spectrum_of
+from labctl.results.recompute import RECONSTRUCTION, ROUNDING
 from labctl.results.scans import ScanData, is_point, point_readings, real_parts, scans_of
 
 _UNITS_BY_ENDING = {
@@ -32,7 +33,7 @@ class Variable(NamedTuple):
     dimensions: tuple[str, ...]
     data: NDArray[Any]
     units: str = ""
-    computed: bool = False  # from the readings, and not merely copied from the journal
+    tolerance: float = 0.0  # of its highest value; none for what is copied from the journal
 
 
 @dataclass(frozen=True)
@@ -52,19 +53,19 @@ def groups(record: Record) -> Iterator[Group]:
     yield _table("/findings", "finding", columns.findings(assessment))
     for path, row, table in (
         ("/system_checks", "check", columns.system_checks(assessment)),
-        ("/combined_sar", "sum", columns.combined_sar(assessment)),
-        ("/total_exposure", "sum", columns.total_exposure(assessment)),
+        ("/combined_sar", "row", columns.combined_sar(assessment)),
+        ("/total_exposure", "row", columns.total_exposure(assessment)),
         ("/surveys", "row", columns.surveys(assessment)),
     ):
         if len(next(iter(table.values()))):
-            yield _table(path, row, table, computed=True)
+            yield _table(
+                path, row, table, RECONSTRUCTION if path == "/total_exposure" else ROUNDING
+            )
     yield Group("/liquid_checks")
     yield from map(_liquid_check, record.liquid_checks)
     yield _table("/scans", "scan", columns.scans(record))
     yield from (_scan(scan, data) for scan, data in scans_of(record) if not is_point(scan))
-    points = _table("/points", "reading", point_readings(record))
-    points.variables["value"] = points.variables["value"]._replace(computed=True)
-    yield points
+    yield _points(record)
     yield Group("/maps")
     yield from _maps(assessment)
 
@@ -87,7 +88,7 @@ def _scale(name: str, data: Any, units: str = "") -> dict[str, Variable]:
     return {name: Variable((name,), np.asarray(data), units)}
 
 
-def _table(path: str, row: str, table: columns.Columns, computed: bool = False) -> Group:
+def _table(path: str, row: str, table: columns.Columns, tolerance: float = 0.0) -> Group:
     """The rows' scale is their `id`, or else counts from 1."""
     count = len(next(iter(table.values())))
     variables = _scale(row, table.pop("id", np.arange(1, count + 1)))
@@ -95,8 +96,17 @@ def _table(path: str, row: str, table: columns.Columns, computed: bool = False) 
     for name, data in table.items():
         known = (unit for ending, unit in _UNITS_BY_ENDING.items() if name.endswith(ending))
         units = next(known, by_row) if data.dtype.kind == "f" else ""
-        variables[name] = Variable((row,), data, units, computed)
+        variables[name] = Variable((row,), data, units, tolerance)
     return Group(path, variables)
+
+
+def _points(record: Record) -> Group:
+    group = _table("/points", "reading", point_readings(record))
+    variables = group.variables
+    variables["value"] = variables["value"]._replace(units="W/kg or V/m", tolerance=ROUNDING)
+    for name in ("channel_1", "channel_2", "channel_3"):
+        variables[name] = variables[name]._replace(units="V2/m2 or 1")
+    return group
 
 
 def _liquid_check(check: LiquidCheck) -> Group:
@@ -107,8 +117,8 @@ def _liquid_check(check: LiquidCheck) -> Group:
         **_scale("frequency", check.sweeps["sample"].frequencies_hz, "Hz"),
         "s11_re": Variable(both, s11.real, "1"),
         "s11_im": Variable(both, s11.imag, "1"),
-        "permittivity": Variable(both[1:], relative.real, "1", computed=True),
-        "loss_factor": Variable(both[1:], -relative.imag, "1", computed=True),
+        "permittivity": Variable(both[1:], relative.real, "1", ROUNDING),
+        "loss_factor": Variable(both[1:], -relative.imag, "1", ROUNDING),
     }
     keys = ("liquid", "measured_s", "water_c", "liquid_c")
     return Group(
@@ -132,7 +142,7 @@ def _scan(scan: Scan, data: ScanData) -> Group:
     }
     variables["readings"] = Variable(tuple(variables), readings, "1" if vector else "V2/m2")
     for name, values in real_parts(data).items():
-        variables[name] = Variable(("x", "y", "z"), values, data.unit, computed=True)
+        variables[name] = Variable(("x", "y", "z"), values, data.unit, ROUNDING)
     attributes: dict[str, Any] = {"kind": data.kind, "use": data.use}
     if scan.attempt:
         attributes["measurement"] = scan.attempt.id
@@ -141,10 +151,11 @@ def _scan(scan: Scan, data: ScanData) -> Group:
 
 
 def _map(path: str, name: str, found: Map, units: str, attributes: Mapping[str, Any]) -> Group:
+    tolerance = RECONSTRUCTION if name.startswith(("ipd", "ratio")) else ROUNDING
     variables = {
         **_scale("x", found.x_mm, "mm"),
         **_scale("y", found.y_mm, "mm"),
-        name: Variable(("x", "y"), found.values, units, computed=True),
+        name: Variable(("x", "y"), found.values, units, tolerance),
     }
     return Group(f"/maps/{path}", variables, attributes)
 

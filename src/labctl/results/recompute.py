@@ -1,6 +1,7 @@
 """Whether what a record states follows from its readings. Each function yields what does not."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,60 +19,58 @@ EVALUATION_VERSION = 1  # raise it with any change that moves a result or reword
 _KINDS = {"area": "area", "cubes": "cube", "planes": "plane", "reference": "reference"}
 
 
+# How far a recomputed number may be off, as a share of itself.
+ROUNDING = 1e-6  # other processors and libraries round otherwise
+RECONSTRUCTION = 0.005  # IPD's field comes from iterations in single precision
+OLDER_EVALUATION = 0.02
+_RECONSTRUCTED = re.compile(r"measured|peak_|findings|details\.(\w+_per_m2|measured|deviation)")
+
+
 @dataclass(frozen=True)
-class Agreement:
-    """How far recomputed numbers may be off: as a share, and for the peak's place and turn."""
+class _Comparison:
+    older: bool
+    ipd: bool = False
 
-    share: float
-    peak_mm: float
-    peak_deg: float
-    same_words: bool
-
-
-SAME_EVALUATION = Agreement(1e-6, 0.01, 0.1, same_words=True)  # other machines round otherwise
-OLDER_EVALUATION = Agreement(0.02, math.inf, math.inf, same_words=False)
-
-
-def _differences(stated: Any, found: Any, agreement: Agreement, name: str = "") -> Iterator[str]:
-    if isinstance(stated, dict) and isinstance(found, dict):
-        for key in stated | found if agreement.same_words else stated:
-            if key != "message" or agreement.same_words:
+    def differences(self, stated: Any, found: Any, name: str = "") -> Iterator[str]:
+        if isinstance(stated, dict) and isinstance(found, dict):
+            for key in stated if self.older else stated | found:
                 inner = f"{name}.{key}".lstrip(".")
-                yield from _differences(stated.get(key), found.get(key), agreement, inner)
-    elif isinstance(stated, list) and isinstance(found, list) and len(stated) == len(found):
-        for first, second in zip(stated, found, strict=True):
-            yield from _differences(first, second, agreement, name)
-    elif not _agrees(stated, found, agreement, name):
-        yield f"`{name}` is {stated!r:.200} in the record, but {found!r:.200} when recomputed"
+                yield from self.differences(stated.get(key), found.get(key), inner)
+        elif isinstance(stated, list) and isinstance(found, list) and len(stated) == len(found):
+            for first, second in zip(stated, found, strict=True):
+                yield from self.differences(first, second, name)
+        elif stated != found and not self._near(stated, found, name):
+            yield f"`{name}` is {stated!r:.200} in the record, but {found!r:.200} when recomputed"
+
+    def _near(self, stated: Any, found: Any, name: str) -> bool:
+        share = RECONSTRUCTION if self.ipd and _RECONSTRUCTED.match(name) else ROUNDING
+        share = OLDER_EVALUATION if self.older else share
+        if name == "findings.message" and share > ROUNDING:
+            return self.older or re.sub(r"[\d.]+", "", stated) == re.sub(r"[\d.]+", "", found)
+        if not isinstance(stated, float) or not isinstance(found, float) or name[:5] == "setup":
+            return False
+        if name.startswith("peak_"):  # on a flat top, the least change moves or turns the square
+            return share > ROUNDING or abs(stated - found) <= 0.1
+        near_zero = 100 * share if name.endswith("_percent") else 0.0
+        return math.isclose(stated, found, rel_tol=share, abs_tol=near_zero)
 
 
-def _agrees(stated: Any, found: Any, agreement: Agreement, name: str) -> bool:
-    if not isinstance(stated, float) or not isinstance(found, float) or name.startswith("setup"):
-        return bool(stated == found)
-    if name == "peak_mm":
-        return abs(stated - found) <= agreement.peak_mm
-    if name == "peak_angle_deg":  # a square looks the same after a quarter turn
-        return abs((stated - found + 45) % 90 - 45) <= agreement.peak_deg
-    near_zero = 100 * agreement.share if name.endswith("_percent") else 0.0
-    return math.isclose(stated, found, rel_tol=agreement.share, abs_tol=near_zero)
-
-
-def liquid_problems(check: LiquidCheck, agreement: Agreement) -> Iterator[str]:
+def liquid_problems(check: LiquidCheck, older: bool) -> Iterator[str]:
     frequencies_hz = [value["frequency_hz"] for value in check.values]
     values, findings = judge_liquid(spectrum_of(check), frequencies_hz, check.bench)
     if check.stand_alone:
         findings += site.temperature_findings(site.TEMPERATURE_RANGE_C[0], check.liquid_c)
-    yield from _differences(check.values, values, agreement, "values")
+    yield from _Comparison(older).differences(check.values, values, "values")
     # A frequency that could not be evaluated left an error and no value, so the check has failed.
     if errors_in(check.findings) and len(check.findings) > len(findings):
         return
     if not values:
         yield "it has neither a value nor an error"
     stated, found = ([vars(f) for f in each] for each in (check.findings, findings))
-    yield from _differences(stated, found, agreement, "findings")
+    yield from _Comparison(older).differences(stated, found, "findings")
 
 
-def result_problems(attempt: Attempt, agreement: Agreement) -> Iterator[str]:
+def result_problems(attempt: Attempt, older: bool) -> Iterator[str]:
     if (result := attempt.result) is None:
         if attempt.purpose != "scan" and not attempt.skipped:
             yield "it ended with neither a result nor a reason"
@@ -87,7 +86,8 @@ def result_problems(attempt: Attempt, agreement: Agreement) -> Iterator[str]:
         yield "its drift is not from its first and last readings at the reference point"
     yield from _condition_problems(attempt)
     found = evaluate(attempt)
-    yield from _differences(encode(result), encode(found), agreement)
+    comparison = _Comparison(older, ipd=attempt.setup.method == "ipd")
+    yield from comparison.differences(encode(result), encode(found))
     if found.over_limit and not result.over_limit and not attempt.setup.is_system_check:
         yield f"recomputed, it is {found.reported:.4g} {found.unit}, which is over the limit"
 

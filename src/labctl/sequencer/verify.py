@@ -14,7 +14,7 @@ from labctl.model.record import FORMAT_VERSION, Event, Record
 from labctl.results import recompute
 from labctl.results.assessment import assess
 from labctl.results.consistency import Consistency
-from labctl.results.recompute import EVALUATION_VERSION, Agreement
+from labctl.results.recompute import EVALUATION_VERSION
 
 _MOST_PROBLEMS = 50
 
@@ -53,14 +53,14 @@ class _Verifier:
         self._reader = journal.Reader(folder)
         self._h5 = folder / h5.NAME
         self._consistency = Consistency()
-        self._agreement = recompute.SAME_EVALUATION
+        self._older = False
 
     def run(self) -> None:
         found, reader = self.found, self._reader
         h5_hash = self._h5_hash()
         for event, record in reader.replay():
             if reader.line == 1:
-                self._agreement = self._agreement_for(event)
+                self._older = self._is_older(event)
             try:
                 problem = self._consistency.problem(event, record)
             except journal.NONSENSE as error:
@@ -89,7 +89,7 @@ class _Verifier:
         except (*journal.NONSENSE, OSError, RuntimeError) as error:
             listed.append(f"{place}: it cannot be evaluated ({error!r:.200}).")
 
-    def _agreement_for(self, header: Event) -> Agreement:
+    def _is_older(self, header: Event) -> bool:
         version = header.get("evaluation", 1)
         if not isinstance(version, int) or version < 1:
             self.found.problems.append(f"{self._reader.path}:1: no such evaluation version exists.")
@@ -101,11 +101,11 @@ class _Verifier:
         elif version < EVALUATION_VERSION:
             self.found.notes.append(
                 f"The run has evaluation version {version}, and this labctl {EVALUATION_VERSION}, "
-                f"so results need agree only within {100 * recompute.OLDER_EVALUATION.share:g} %. "
+                f"so results need agree only within {100 * recompute.OLDER_EVALUATION:g} %. "
                 "The findings' words and the maps are not compared."
             )
-            return recompute.OLDER_EVALUATION
-        return recompute.SAME_EVALUATION
+            return True
+        return False
 
     def _recompute(self, event: Event, record: Record) -> None:
         place = f"{self._reader.path}:{self._reader.line}"
@@ -114,7 +114,7 @@ class _Verifier:
             # Another run's bench gave its values. Each result is held against its sweeps anyway.
             if check.source is None or check.source != record.sequence.reuse_liquid_check:
                 self.found.liquid_checks += 1
-                problems = partial(recompute.liquid_problems, check, self._agreement)
+                problems = partial(recompute.liquid_problems, check, self._older)
                 self._check(f"{place}: liquid check {check.id}", problems)
             else:
                 self.found.notes.append(
@@ -123,7 +123,7 @@ class _Verifier:
         elif event["type"] == "ended":
             attempt = record.attempts[event["attempt"]]
             self.found.results += attempt.result is not None
-            problems = partial(recompute.result_problems, attempt, self._agreement)
+            problems = partial(recompute.result_problems, attempt, self._older)
             self._check(f"{place}: no. {attempt.id}, {attempt.setup}", problems)
         elif event["type"] == "imported":
             self.found.notes.append(
@@ -150,12 +150,11 @@ class _Verifier:
 
     @property
     def _rebuild(self) -> str:
-        return f"`labctl resume {self._folder}` builds it from the journal."
+        return f"`labctl resume {self._folder}` builds it again, after any work that is left."
 
     def _compare_h5(self, record: Record) -> None:
         self.found.h5_compared = True
-        share, older = self._agreement.share, not self._agreement.same_words
-        self._check(str(self._h5), partial(h5.differences, self._h5, record, share, older))
+        self._check(str(self._h5), partial(h5.differences, self._h5, record, self._older))
 
     def _judge_the_end(self, record: Record, h5_hash: str | None) -> None:
         problems, notes = self.found.problems, self.found.notes

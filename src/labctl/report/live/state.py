@@ -92,20 +92,21 @@ def progress(record: Record, latest: Mapping[str, Event], quiet_s: float) -> dic
         "bench_time": format_duration(record.bench_time_s),
         "points": record.points,
         "probe": reading and {"at_mm": reading["at"], "scan": record.scans[reading["scan"]].kind},
-        "drift": _drift(attempt) if attempt else None,
+        "drift": _drift(record),
         "liquid": _liquid(record, attempt, record.last_s if record.finished else now_s),
         "map": _map(record),
     }
 
 
-def _drift(attempt: Attempt) -> dict[str, Any] | None:
-    """DRF-1 so far: the latest reading at the reference point against the first."""
-    scans = [s for s in attempt.scans if s.kind in ("reference", "watch") and s.complete]
-    scans = [scan for scan in scans if scan.grid == scans[0].grid]
-    if len(scans) < 2 or (first := float(scans[0].power().item())) <= 0:
-        return None
-    percent = drift_percent(first, float(scans[-1].power().item()))
-    return {"percent": percent, "high": drift_factor(percent) > 1}
+def _drift(record: Record) -> dict[str, Any] | None:
+    """DRF-1 so far, of the latest measurement that has read its reference point twice."""
+    for attempt in reversed(record.attempts.values()):
+        scans = [s for s in attempt.scans if s.kind in ("reference", "watch") and s.complete]
+        powers = [float(scan.power().item()) for scan in scans if scan.grid == scans[0].grid]
+        if len(powers) > 1 and powers[0] > 0:
+            percent = drift_percent(powers[0], powers[-1])
+            return {"of": attempt.id, "percent": percent, "high": drift_factor(percent) > 1}
+    return None
 
 
 def _liquid(record: Record, attempt: Attempt | None, now_s: float) -> dict[str, Any] | None:
