@@ -1,57 +1,77 @@
 """When each of a scenario's faults strikes."""
 
+import math
 from collections.abc import Collection
+from typing import Any
 
 from labctl_sim.scenario import Fault
-
-# Faults that were due this close to a stop may have struck without the journal knowing.
-_UNRECORDED_READINGS = 2
 
 
 class Faults:
     def __init__(self, faults: list[Fault]) -> None:
         self.readings = 0
-        self.struck: list[str] = []
+        self._faults = list(faults)
         self._left = {number: fault.times for number, fault in enumerate(faults)}
-        self._faults = faults
+        self._struck: set[int] = set()
+
+    @property
+    def struck(self) -> list[str]:
+        """The kinds of those that have struck, in the scenario's order."""
+        return [self._faults[number].kind for number in sorted(self._struck)]
 
     def take(self, kinds: Collection[str], slot: str | None = None) -> Fault | None:
         """A fault that spoils one thing, which uses it up."""
         for number in self._left:
             fault = self._faults[number]
-            if (
-                fault.kind in kinds
-                and self.readings >= fault.after_readings
-                and fault.instrument in (None, slot)
-            ):
-                if (
-                    fault.lasting and slot and fault.instrument is None
-                ):  # it stays with the first it met
-                    self._faults = [*self._faults]
-                    self._faults[number] = fault.model_copy(update={"instrument": slot})
+            due = self.readings >= fault.after_readings
+            if fault.kind in kinds and due and fault.instrument in (None, slot):
+                # It stays with the first instrument that it met.
+                self._faults[number] = fault.model_copy(update={"instrument": slot})
                 self._left[number] -= not fault.lasting
                 if not self._left[number]:
                     del self._left[number]
-                self.struck.append(fault.kind)
+                self._struck.add(number)
                 return fault
         return None
 
     def active(self, kind: str) -> list[Fault]:
         """The faults that are a state, and hold now."""
-        return [
-            fault
-            for number in self._left
-            if (fault := self._faults[number]).kind == kind
-            and 0 <= self.readings - fault.after_readings < (fault.for_readings or float("inf"))
-        ]
+        if not self._left:
+            return []
+        numbers = self._holding(kind)
+        self._struck.update(numbers)
+        return [self._faults[number] for number in numbers]
 
     def new_call(self) -> None:
-        dropped = [fault for fault in self.active("call_drop") if not fault.lasting]
-        self._left = {n: left for n, left in self._left.items() if self._faults[n] not in dropped}
+        for number in self._holding("call_drop"):
+            if not self._faults[number].lasting:
+                del self._left[number]
 
-    def mend(self, readings: int) -> None:
+    def state(self) -> dict[str, Any]:
+        return {"left": list(self._left.items()), "struck": sorted(self._struck)}
+
+    def restore(self, state: dict[str, Any] | None, readings: int) -> None:
         self.readings = readings
-        due = readings + _UNRECORDED_READINGS
-        self._left = {
-            n: left for n, left in self._left.items() if self._faults[n].after_readings > due
-        }
+        if state:  # a resumed run can have another scenario
+            self._left = {n: left for n, left in state["left"] if n in self._left}
+            self._struck = {n for n in state["struck"] if n < len(self._faults)}
+
+    def mend(self, stopped: bool) -> None:
+        """Before a resume. Nobody knew of a fault if the run was killed, so it goes on."""
+        for number in list(self._left):
+            fault = self._faults[number]
+            if fault.kind == "disk_full":
+                # The reading that it struck is not in the journal, and nor is the stop.
+                if fault.after_readings <= self.readings + 1:
+                    self._struck.add(number)
+                    del self._left[number]
+            elif stopped and fault.after_readings <= self.readings:
+                del self._left[number]
+
+    def _holding(self, kind: str) -> list[int]:
+        return [
+            number
+            for number in self._left
+            if (fault := self._faults[number]).kind == kind
+            and 0 <= self.readings - fault.after_readings < (fault.for_readings or math.inf)
+        ]

@@ -79,12 +79,14 @@ class RemoteSimulation(Simulation):
     def state(self) -> dict[str, Any]:
         if served := self.request("state"):
             self.world.state = State(**served["world"])
-            self.world.faults.readings = served["readings"]
+            self.world.faults.restore(served["faults"], served["readings"])
         return super().state()
 
-    def restore(self, state: dict[str, Any] | None, since_s: float, readings_since: int) -> None:
-        super().restore(state, since_s, readings_since)
-        self._begin["restore"] = [state, since_s, readings_since]
+    def restore(
+        self, state: dict[str, Any] | None, since_s: float, readings_since: int, stopped: bool
+    ) -> None:
+        super().restore(state, since_s, readings_since, stopped)
+        self._begin["restore"] = [state, since_s, readings_since, stopped]
 
     def disk_full(self) -> bool:
         return self._served_disk_full

@@ -1,8 +1,8 @@
 """A scenario: the details of the simulated world. Whatever it leaves out is made plausible."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labctl.schema import (
     Angle,
@@ -39,8 +39,22 @@ FaultKind = Literal[
 ]
 
 
+_COUNTED = ("instrument", "times", "lasting")
+# The keys that each kind takes, besides `after_readings`. The other kinds are counted.
+_KEYS = {
+    "call_drop": ("for_readings", "lasting"),
+    "power_step": ("for_readings", "by_percent"),
+    "stuck_axis": ("for_readings", "axis"),
+    "dead_axis": ("for_readings", "axis"),
+    "never_transmits": (),
+    "disk_full": (),
+    "clock_jump": ("times", "duration_s", "backwards"),
+    "operator_away": ("times", "duration_s"),
+}
+
+
 class Fault(Model):
-    """Whatever has struck is mended when the run is resumed."""
+    """Whatever has begun is mended when a run that stopped is resumed, but not after a kill."""
 
     kind: FaultKind
     after_readings: Annotated[int, Field(ge=0)] = 0
@@ -48,7 +62,7 @@ class Fault(Model):
     instrument: str | None = None
     """Its key in the bench file. By default, the first that the fault can strike."""
     times: Annotated[int, Field(ge=1)] = 1
-    """How many exchanges, moves or readings it spoils."""
+    """How many exchanges, moves, readings or prompts it spoils."""
     lasting: bool = False
     """It spoils every one; a dropped call drops again whenever it is set up."""
     for_readings: Annotated[int, Field(ge=1)] | None = None
@@ -59,6 +73,18 @@ class Fault(Model):
     duration_s: Duration = 86400.0
     """Of a clock's jump, or of the operator's absence."""
     backwards: bool = False
+    """Which way the clock jumps."""
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        """A key that did nothing would let a test pass without its fault."""
+        fields = type(self).model_fields
+        suitable = ("after_readings", *_KEYS.get(self.kind, _COUNTED))
+        for name, field in fields.items():
+            if name not in ("kind", *suitable) and getattr(self, name) != field.default:
+                keys = ", ".join(f"`{fields[key].alias}`" for key in suitable)
+                raise ValueError(f"`{self.kind}` takes no `{field.alias}`, only {keys}.")
+        return self
 
 
 class HotSpot(Model):

@@ -102,9 +102,12 @@ class Simulation:
     def state(self) -> dict[str, Any]:
         world = self.world
         clock = {"start_s": world.clock.start_s, "elapsed_s": world.clock.elapsed_s}
-        return {**clock, "readings": world.faults.readings, "world": asdict(world.state)}
+        faults = {"readings": world.faults.readings, "faults": world.faults.state()}
+        return {**clock, **faults, "world": asdict(world.state)}
 
-    def restore(self, state: dict[str, Any] | None, since_s: float, readings_since: int) -> None:
+    def restore(
+        self, state: dict[str, Any] | None, since_s: float, readings_since: int, stopped: bool
+    ) -> None:
         """As the world was left, RF and all, and then the scenario's pause."""
         world, pause = self.world, self.world.scenario.pause
         if state:
@@ -113,7 +116,8 @@ class Simulation:
                 state["start_s"],
                 state["elapsed_s"] + since_s,
             )
-        world.faults.mend((state["readings"] if state else 0) + readings_since)
+            world.faults.restore(state.get("faults"), state["readings"] + readings_since)
+        world.faults.mend(stopped)
         world.clock.sleep(pause.duration_s)
         world.state.shift_mm += pause.device_shift_mm
         if pause.room_temperature_c is not None:
@@ -146,6 +150,10 @@ class Simulation:
     @property
     def collisions(self) -> list[str]:
         return list(self.world.state.collisions)
+
+    @property
+    def faults_struck(self) -> list[str]:
+        return self.world.faults.struck
 
     def true_value(self, setup: Setup) -> float:
         """At the band's maximum power and in the target liquid, as a reported value should be."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl import units
+from labctl.errors import InputError, did_you_mean
 from labctl.instruments.roles import Pose, Vector
 from labctl.model.bench import BenchFile
 from labctl.model.sequence import Band, Sequence
@@ -63,6 +64,12 @@ class World:
         self.clock = VirtualClock(start_s)
         self.state = State()
         self.faults = Faults(scenario.faults)
+        for fault in scenario.faults:
+            if fault.instrument and fault.instrument not in bench.slots():
+                raise InputError(
+                    f"The scenario's `{fault.kind}` is for `{fault.instrument}`, which the bench "
+                    f"does not have. {did_you_mean(fault.instrument, bench.slots())}"
+                )
         self.device = SimulatedDevice(sequence, scenario)
         self.reseed()
         self._last_axes = [0.0, 0.0, 0.0]

@@ -25,6 +25,8 @@ class CellEmulator(ScpiEmulator):
         self._loss_db = units.parse(settings.get("path_loss", "0 dB"), units.GAIN)
         self._on_since_s: float | None = None
         super().__init__(physics, slot, settings)
+        if physics.carrier():  # a killed run left its call up
+            self._on_since_s = physics.clock.monotonic_s()
 
     def reset(self) -> None:
         super().reset()

@@ -1,11 +1,14 @@
 """The `labctl` command. Commands import what they need late, so that --help stays quick."""
 
 import codecs
+import contextlib
 import io
 import json
 import re
 import sys
+import traceback
 import unicodedata
+from typing import NoReturn
 
 from labctl.errors import LabctlError
 
@@ -27,18 +30,45 @@ def _readable(error: UnicodeError) -> tuple[str, int]:
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
-def main(arguments: list[str] | None = None) -> None:
-    from labctl.cli.app import app
+def explained(error: BaseException) -> str:
+    """Why a command ended. An unexpected error also gets its traceback printed."""
+    message = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
+    if not isinstance(error, LabctlError | KeyboardInterrupt):
+        with contextlib.suppress(OSError):
+            traceback.print_exception(error)
+        message = f"labctl met an unexpected error: {error!r}. Report it, with the lines above."
+    return "\n".join([message, *getattr(error, "__notes__", ())])
 
+
+def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     codecs.register_error("labctl.readable", _readable)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="labctl.readable")
     try:
+        from labctl.cli.app import app
+
         app(arguments, prog_name="labctl")
-    except LabctlError as error:
-        print(error, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-        if "--json" in arguments:
-            print(json.dumps({"error": str(error)}))
-        sys.exit(error.exit_code)
+    except SystemExit as ended:
+        # Exit 1 is a verdict here, but typer gives it for a closed pipe or input too.
+        cause = ended.__context__
+        cause = cause and (cause.__cause__ or cause)
+        if ended.code == 1 and isinstance(cause, OSError | EOFError):
+            sys.exit(LabctlError.exit_code)
+        if ended.code == 130 and isinstance(cause, KeyboardInterrupt):
+            _fail(cause, "--json" in arguments)
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        _fail(error, "--json" in arguments)
+
+
+def _fail(error: BaseException, as_json: bool) -> NoReturn:
+    message = explained(error)
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print(message, file=sys.stderr)
+        if as_json:
+            print(json.dumps({"error": message}))
+    if isinstance(error, KeyboardInterrupt):
+        sys.exit(130)
+    sys.exit(error.exit_code if isinstance(error, LabctlError) else LabctlError.exit_code)

@@ -1,5 +1,6 @@
 """`run`, `resume`, `repeat` and `show`."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from datetime import datetime
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labctl.cli import explained
 from labctl.cli.common import Json, emit, example, group, say
-from labctl.errors import LabctlError
 
 if TYPE_CHECKING:
     from labctl.model.record import Record
@@ -99,23 +100,32 @@ def _show(folder: Path, record: "Record", as_json: bool, error: str | None = Non
 
 def _drive(folder: Path, yes: bool, as_json: bool, work: Callable[["Session"], "Record"]) -> None:
     from labctl.cli.progress import Progress
-    from labctl.procedures.bench import OperatorStops
-    from labctl.sequencer.interrupts import Interrupts
     from labctl.sequencer.session import Session
 
     session = Session(folder, yes, listener=Progress(folder))
-    try:
-        with Interrupts().handled():  # also before and after the work at the bench
+    with session.interrupts.handled():  # also before and after the work at the bench
+        try:
             record = work(session)
-    except (LabctlError, KeyboardInterrupt) as error:
-        if session.record is None:  # nothing was started
-            raise
-        message = "\n".join([str(error) or "Interrupted.", *getattr(error, "__notes__", ())])
-        if as_json:
-            _show(folder, session.record, as_json, message)
-        if isinstance(error, OperatorStops) and session.record.simulated:
-            message += " On a simulated bench, --yes answers every prompt."
-        say(f"\n{message}\nEvery reading so far is kept. To go on: labctl resume {folder}")
-        # Input that proves bad only in mid-run stops a run like any other condition.
-        raise typer.Exit(130 if isinstance(error, KeyboardInterrupt) else 3) from None
-    raise typer.Exit(_show(folder, record, as_json))
+            session.interrupts.ignore()
+            code = _show(folder, record, as_json)
+        except (Exception, KeyboardInterrupt) as error:
+            session.interrupts.ignore()
+            if session.record is None:  # nothing was started
+                raise
+            _say_why(folder, session.record, as_json, error)
+            # Input that proves bad only in mid-run stops a run like any other condition.
+            code = 130 if isinstance(error, KeyboardInterrupt) else 3
+    raise typer.Exit(code)
+
+
+def _say_why(folder: Path, record: "Record", as_json: bool, error: BaseException) -> None:
+    from labctl.procedures.bench import OperatorStops
+
+    message = explained(error)
+    hint = ""
+    if isinstance(error, OperatorStops) and record.simulated:
+        hint = " On a simulated bench, --yes answers every prompt."
+    with contextlib.suppress(OSError):  # a closed terminal may be why it stopped
+        say(f"\n{message}{hint}\nEvery reading so far is kept. To go on: labctl resume {folder}")
+    if as_json:
+        _show(folder, record, as_json, message)

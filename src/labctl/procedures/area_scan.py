@@ -9,14 +9,13 @@ from labctl.model.grids import LiquidGrids, Sides, enlarged, shared_sides, sides
 from labctl.model.record import Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.bench import Bench
-from labctl.procedures.drift_check import detection_floor, require_live_axes, require_not_lower
 from labctl.procedures.scanning import reference_scan, run_scan, scene
-from labctl.procedures.site_check import exposure_per_power
+from labctl.procedures.site_check import detection_floor, exposure_per_power
+from labctl.procedures.steadiness import ONE_READING_SHARE, require_live_axes, require_not_lower
 from labctl.results.fields import sar_of
 from labctl.rules.scan import is_secondary_peak
 
 _RECHECK_FROM = 0.05  # of the highest peak
-_RECHECK_SHARE = 0.85  # less hidden than this, a peak is still within SCN-10's 2 dB
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def area_scan(bench: Bench, setup: Setup) -> Area:
         scan = run_scan(
             bench, setup, "area", grid, extends=scan, revisit=reference.grid if reference else None
         )
-        require_live_axes(bench, setup, scan)
+        require_live_axes(bench, scan)
         highest, *others = local_maxima(grid.x_mm, grid.y_mm, sar_of(scan)[..., 0])
         peaks = [highest, *(peak for peak in others if peak.value > floor_w_per_kg)]
         sides = _sides_with_peaks(
@@ -82,6 +81,4 @@ def recheck_peaks(bench: Bench, setup: Setup, area: Area, peaks: list[Maximum]) 
             again = run_scan(bench, setup, "recheck", around).power()
             best = np.unravel_index(np.argmax(again), again.shape)
             read = float(power[rows, columns][best])
-            require_not_lower(
-                bench, setup, read, float(again[best]), _RECHECK_SHARE, "The area scan"
-            )
+            require_not_lower(bench, read, float(again[best]), ONE_READING_SHARE, "The area scan")

@@ -25,6 +25,7 @@ from labctl.rules.corrections import DRIFT_PERCENT
 
 TRIES = 3
 _LONG_PAUSE_S = 600.0
+_REMEDY = "Look over the device, its battery and the probe before you resume."
 
 
 def until_undisturbed(bench: Bench, setup: Setup, measure: Callable[[], Attempt]) -> Attempt:
@@ -33,10 +34,12 @@ def until_undisturbed(bench: Bench, setup: Setup, measure: Callable[[], Attempt]
         try:
             return measure()
         except Disturbed as disturbed:
+            found = disturbed.finding
             if tried == TRIES:
-                found = disturbed.finding
-                message = f"{setup} failed {TRIES} times. {found.message}"
+                message = f"{setup} failed {TRIES} times. {found.message} {_REMEDY}"
                 raise ConditionError([Finding(found.rule, "error", message)]) from None
+            message = f"{setup} was disturbed, and tried again. {found.message}"
+            bench.find(Finding(found.rule, "info", message))
             rf_off(bench)
             if tried == TRIES - 1:  # a second failure deserves a look, and a fresh battery
                 bench.state.placement = bench.state.battery_used_s = None

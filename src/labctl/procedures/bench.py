@@ -1,13 +1,16 @@
 """What a procedure works with: the roles, the clock, the operator and the journal."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from labctl.errors import InstrumentError, LabctlError
 from labctl.findings import Finding, Severity
-from labctl.instruments.roles import Answer, Clock, Pose, Prompt
+from labctl.instruments.roles import Answer, Clock, Pose, Prompt, Sweep
 from labctl.model.bench import BenchFile
 from labctl.model.geometry import Scene
 from labctl.model.record import Attempt, Record, Scan
@@ -93,15 +96,26 @@ class State:
     battery_used_s: float | None = None
     source: str | None = None  # the slot of what may be transmitting
     transmitting: object = None  # what it was last told to send
-    transmitting_since_s: float = 0.0
+    transmitting_since_s: float = 0.0  # on the monotonic clock
+    surveying: bool = False  # the operator may have a source running
     tdd_confirmed: set[str] = field(default_factory=set)
-    tuned: dict[str, tuple[float, float]] = field(default_factory=dict)
+    tuned: dict[str, tuple[float, float]] = field(default_factory=dict)  # until a fault
     noise: Noise | None = None
     temperatures: dict[str, tuple[float, float]] = field(default_factory=dict)  # when, and °C
     attempt: Attempt | None = None
     unclaimed: list[Scan] = field(default_factory=list)  # the attempt's scans from before a resume
     may_skip: bool = False
     expected_s: dict[Setup, float] = field(default_factory=dict)  # estimates, made once
+
+
+def _finite(value: T, slot: str) -> T:
+    """NaN would pass every check that asks whether a bound is exceeded."""
+    if value is not None and (
+        (isinstance(value, float | np.floating) and not math.isfinite(value))
+        or (isinstance(value, Sweep) and not np.isfinite(value.values).all())
+    ):
+        raise InstrumentError(f"{slot}: its driver gave a value that is not a number.")
+    return value
 
 
 class Bench:
@@ -151,18 +165,27 @@ class Bench:
         action must be safe to repeat."""
         for tried in range(1, TRIES + 1):
             try:
-                return action(self.rack.connected(slot))
+                return _finite(action(self.rack.connected(slot)), slot)
             except InstrumentError as error:
-                self.rack.disconnect(slot)
-                self.state.tuned.pop(slot, None)
-                self.log("fault", slot=slot, message=str(error), tried=tried)
-                if tried == TRIES:
-                    raise InstrumentError(
-                        f"{error}\nThe {slot.replace('_', ' ')} failed {TRIES} times in a row. "
-                        "Check its power, its cable and its display."
-                    ) from error
-                self.clock.sleep(_RETRY_PAUSE_S * tried)
+                self._after_fault(slot, error, str(error), tried)
+            except (LabctlError, Disturbed, OperatorSkips, OperatorRepeats):
+                raise
+            except (Exception, SystemExit) as error:  # a lab's own driver can fail in any way
+                self._after_fault(slot, error, f"{slot}: its driver raised {error!r}.", tried)
         raise AssertionError("unreachable")
+
+    def _after_fault(self, slot: str, error: BaseException, message: str, tried: int) -> None:
+        self.rack.disconnect(slot)
+        self.state.tuned.pop(slot, None)
+        self.log("fault", slot=slot, message=message, tried=tried)
+        if tried == 1:
+            self.find(Finding("ENV-11", "info", f"An instrument had a fault: {message}"))
+        if tried == TRIES:
+            raise InstrumentError(
+                f"{message}\nThe {slot.replace('_', ' ')} failed {TRIES} times in a row. "
+                "Check its power, its cable and its display."
+            ) from error
+        self.clock.sleep(_RETRY_PAUSE_S * tried)
 
     def note(self, rule: str, severity: Severity, message: str) -> None:
         """A finding about the measurement in progress."""

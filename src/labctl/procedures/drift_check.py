@@ -1,9 +1,10 @@
-"""The reference point (SCN-8, DRF), and the checks that the source and the probe held steady."""
+"""The reference point (SCN-8), and the drift there (DRF)."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,17 @@ from labctl.model.grids import AirGrids, LiquidGrids
 from labctl.model.record import Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.bench import Bench, Disturbed
-from labctl.procedures.scanning import reference_scan, run_scan, scene
-from labctl.procedures.site_check import exposure_per_power
+from labctl.procedures.scanning import run_scan, scene
+from labctl.procedures.site_check import detection_floor, noise_at
+from labctl.procedures.steadiness import require_as_high_as_before, require_no_dip
 from labctl.procedures.transmit import LARGEST_DRIFT_PERCENT, check_power
-from labctl.rules import corrections, site
+from labctl.rules import corrections
 from labctl.rules.compare import above
 
-# How far the power may dip without DRF-2 making up for it: its 5 %, and 1 % for noise.
-STEADY_SHARE = 0.94
-_CLEAR_OF_NOISE = 8.0  # standard deviations
 _AXIS_TURN = {"sar_probe": 0.04, "ipd_probe": 0.04, "vector_probe": 0.2}  # radians
 _MOST_REPEATS = 16
+_CLIMB_MM = 12.0  # a third of the search's step
+_SURELY_A_FIELD = 30.0  # times the detection floor
 
 
 @dataclass
@@ -31,31 +32,13 @@ class Drift:
 
     before: Scan | None = None
     after: Scan | None = None
+    searches: list[Scan] = field(default_factory=list)
     percent: float = 0.0
+    share_of_earlier: float = 1.0  # the field, against the highest of any earlier try
 
     @property
     def scans(self) -> list[Scan]:
         return [scan for scan in (self.before, self.after) if scan]
-
-
-def detection_floor(bench: Bench, setup: Setup) -> float:
-    """The power-like reading above which there surely is a field."""
-    noise = bench.state.noise
-    assert noise is not None
-    least = site.NOISE_LIMITS["ipd"].value / 20
-    if setup.method != "ipd":
-        least = scene(bench, setup).probe.lowest_sar_w_per_kg / 3
-    floor = least / exposure_per_power(bench.config, setup)
-    return max(noise.mean + _CLEAR_OF_NOISE * noise.deviation, floor)
-
-
-def noise_at(bench: Bench, setup: Setup, power: float) -> float:
-    """The standard deviation that the noise floor gives one reading of this size."""
-    noise = bench.state.noise
-    assert noise is not None
-    if setup.sensor == "vector_probe":
-        return math.sqrt(2 * max(power, 0) * noise.mean)
-    return noise.deviation
 
 
 def strongest_point(bench: Bench, setup: Setup, scan: Scan) -> Grid:
@@ -70,13 +53,8 @@ def strongest_point(bench: Bench, setup: Setup, scan: Scan) -> Grid:
     )
 
 
-def searches(bench: Bench, setup: Setup) -> list[Scan]:
+def _searches(bench: Bench, setup: Setup) -> list[Scan]:
     """A coarse look at where the field is, for each polarisation that the probe needs."""
-    found = [
-        s for s in bench.attempt.scans if s.kind == "search" and s not in bench.state.unclaimed
-    ]
-    if found:
-        return found
     if setup.method == "ipd":
         grid = AirGrids(setup, bench.config, scene(bench, setup)).search()
         rolls = (0.0, 90.0) if setup.sensor == "vector_probe" else (0.0,)
@@ -86,7 +64,23 @@ def searches(bench: Bench, setup: Setup) -> list[Scan]:
     for wider in (grids.search(), grids.area()):
         if scan.power().max() < 3 * detection_floor(bench, setup) and scan.grid != wider:
             scan = run_scan(bench, setup, "search", wider)
-    return [scan]
+    return [scan if scan.grid.size == 1 else _nearer_the_peak(bench, setup, scan, grids.area())]
+
+
+def _nearer_the_peak(bench: Bench, setup: Setup, best: Scan, area: Grid) -> Scan:
+    """A step each way. On a steep flank, the scanner's own play would read as drift."""
+    for axis in ("x_mm", "y_mm") if best.grid != area else ():
+        point, lines = strongest_point(bench, setup, best), getattr(area, axis)
+        at_mm = getattr(point, axis)[0]
+        beside = max(at_mm - _CLIMB_MM, lines[0]), min(at_mm + _CLIMB_MM, lines[-1])
+        changes: dict[str, Any] = {axis: tuple(round(mm, 3) for mm in beside), "repeats": 1}
+        scan = run_scan(bench, setup, "search", replace(point, **changes))
+        best = max(best, scan, key=_highest)
+    return best
+
+
+def _highest(scan: Scan) -> float:
+    return float(scan.power().max())
 
 
 def _expected_peak(bench: Bench, setup: Setup, grids: LiquidGrids) -> Grid | None:
@@ -101,18 +95,24 @@ def _expected_peak(bench: Bench, setup: Setup, grids: LiquidGrids) -> Grid | Non
 @contextmanager
 def drift_check(bench: Bench, setup: Setup) -> Iterator[Drift]:
     """Reads the reference point before and after the block (DRF-1)."""
-    drift = Drift()
-    best = max(searches(bench, setup), key=lambda scan: float(scan.power().max()))
+    drift = Drift(searches=_searches(bench, setup))
+    best = max(drift.searches, key=_highest)
     if best.power().max() > detection_floor(bench, setup):
         drift.before = run_scan(bench, setup, "reference", strongest_point(bench, setup, best))
         if drift.before.power().item() <= detection_floor(bench, setup) / 2:
             raise Disturbed("SCN-8", "The field at the reference point has gone.")
+        drift.share_of_earlier = require_as_high_as_before(bench)
     else:
         _confirm_no_field(bench)
     yield drift
     if drift.before:
         drift.after = run_scan(bench, setup, "reference", drift.before.grid)
         drift.percent = compare(bench, setup, drift.before, drift.after)
+    elif any(
+        scan.complete and _highest(scan) > _SURELY_A_FIELD * detection_floor(bench, setup)
+        for scan in bench.attempt.scans
+    ):
+        raise Disturbed("SCN-8", "There was no field at first, and then there was one.")
     check_power(bench)
     if above(drift.percent, LARGEST_DRIFT_PERCENT):
         raise Disturbed(
@@ -120,7 +120,7 @@ def drift_check(bench: Bench, setup: Setup) -> Iterator[Drift]:
         )
     if setup.settings.drift == "repeat" and corrections.drift_factor(drift.percent) > 1:
         raise Disturbed("DRF-2", f"The field drifted by {drift.percent:.1f} %.")
-    _require_no_dip(bench, setup, drift)
+    require_no_dip(bench, drift.percent)
 
 
 def _confirm_no_field(bench: Bench) -> None:
@@ -147,46 +147,3 @@ def compare(bench: Bench, setup: Setup, before: Scan, after: Scan) -> float:
             what = "phase" if setup.sensor == "vector_probe" else "balance between the probe's axes"
             raise Disturbed("DRF-1", f"At the reference point, the {what} has changed.")
     return percent
-
-
-def require_not_lower(
-    bench: Bench, setup: Setup, read: float, again: float, share: float, what: str
-) -> None:
-    """A place that reads higher another time was read while the power was down."""
-    if read < share * again - 6 * noise_at(bench, setup, again):
-        message = f"{what} read {100 * (1 - read / again):.0f} % low for a while: the power dipped."
-        raise Disturbed("DUT-2", message)
-
-
-def steady_share(drift: Drift) -> float:
-    return STEADY_SHARE / corrections.drift_factor(drift.percent)
-
-
-def _require_no_dip(bench: Bench, setup: Setup, drift: Drift) -> None:
-    """A dip that is over before the second reference reading does not show as drift."""
-    attempt, share = bench.attempt, steady_share(drift)
-    if (
-        attempt.powers_dbm
-        and 10 ** ((min(attempt.powers_dbm) - attempt.powers_dbm[0]) / 10) < share
-    ):
-        raise Disturbed("DUT-2", "The device's power dipped during the measurement.")
-    by_point: dict[Grid, list[float]] = {}
-    for scan in attempt.scans:
-        if scan.kind in ("reference", "watch") and scan.complete:
-            by_point.setdefault(scan.grid, []).append(float(scan.power().item()))
-    for powers in by_point.values():
-        require_not_lower(bench, setup, min(powers), max(powers), share, "The reference point")
-
-
-def require_live_axes(bench: Bench, setup: Setup, scan: Scan) -> None:
-    """Over a scan with a field in it, each of the probe's three sensors must respond."""
-    if reference_scan(bench) is None or setup.sensor == "vector_probe":
-        return
-    spans = np.ptp(scan.channels().reshape(-1, 3), axis=0)
-    # A SAR probe's sensors are skewed, so each sees some of any field. In air one can be crossed.
-    if spans.min() < (0.005 if setup.sensor == "sar_probe" else 1e-5) * spans.max():
-        raise Disturbed(
-            "ENV-5",
-            f"The probe's {'xyz'[int(spans.argmin())]} sensor does not respond. Check its "
-            "channel; if it is sound, turn the probe a little about its axis.",
-        )

@@ -1,5 +1,8 @@
 """Moving the probe. Every move goes through here, and is checked before it is sent."""
 
+import math
+
+from labctl.errors import InstrumentError
 from labctl.instruments.roles import Pose, Probe, Scanner
 from labctl.model.bench import BenchFile
 from labctl.model.geometry import Scene
@@ -55,7 +58,13 @@ def _found_and_raised(bench: Bench, scanner: Scanner) -> Pose:
     if not scanner.is_homed():
         scanner.home()
     here, guard = scanner.pose(), Guard(bench.config, None)
+    if not math.isfinite(sum(here[:3])):
+        raise InstrumentError("scanner: its driver gave a position that is not a number.")
     if here.z_mm >= guard.safe_z_mm:
+        if guard.objection(here):  # home can lie outside `travel`, and no route starts there
+            for leg in guard.route(here, park_pose(bench)):
+                scanner.move_to(leg)
+            return park_pose(bench)
         return here
     above = here._replace(z_mm=guard.safe_z_mm)
     if reason := guard.objection(above):

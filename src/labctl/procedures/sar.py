@@ -13,8 +13,9 @@ from labctl.procedures.attempts import (
 )
 from labctl.procedures.bench import Bench, Disturbed
 from labctl.procedures.cube_scan import Cube, cube_scan
-from labctl.procedures.drift_check import STEADY_SHARE, drift_check
+from labctl.procedures.drift_check import drift_check
 from labctl.procedures.scanning import scene
+from labctl.procedures.steadiness import STEADY_SHARE, require_sure_verdict
 from labctl.procedures.volume_scan import recheck_cube, scan_volume
 from labctl.results.corrections import factors_of, limit_of
 from labctl.rules.scan import is_secondary_peak, needs_more_cubes
@@ -36,12 +37,13 @@ def scan_sar(bench: Bench, setup: Setup) -> Attempt:
             if ratio >= _RECHECK_FROM:
                 lesser = [peak for peak in area.peaks[1:] if not _covered(peak, cubes, setup)]
                 recheck_peaks(bench, setup, area, lesser)
-        for cube in cubes:
-            recheck_cube(bench, setup, cube.scan, drift)
+        share = min(recheck_cube(bench, setup, cube.scan, drift) for cube in cubes)
         use_as_evidence(
             bench, area=[area.scan], cubes=[c.scan for c in cubes], reference=drift.scans
         )
-        end_attempt(bench, attempt, conclude(bench))
+        result = conclude(bench)
+        require_sure_verdict(result, share)
+        end_attempt(bench, attempt, result)
     return attempt
 
 

@@ -16,7 +16,7 @@ from labctl.procedures.motion import move, scene_of
 from labctl.procedures.transmit import check_power
 
 POWER_EVERY = 8  # readings between looks at the device's power
-REVISIT_EVERY = {"sar_probe": 12, "ipd_probe": 24, "vector_probe": 24}
+REVISIT_EVERY = {"sar_probe": 12, "ipd_probe": 24, "vector_probe": 36}
 
 
 def slot_of(sensor: Sensor) -> str:
@@ -59,7 +59,7 @@ def reader(
                     ex2, ey2, ez2 = instrument.read()
                     values = (float(ex2), float(ey2), float(ez2))  # type: ignore[assignment]
                 if not math.isfinite(sum(values)):
-                    raise InstrumentError(f"The {slot} gave no value. Check its driver.")
+                    raise InstrumentError(f"{slot}: its driver gave a value that is not a number.")
                 journal.log_reading(scan, point, at, values)
 
         bench.call(slot, read)
@@ -112,7 +112,7 @@ def run_scan(
         visited += 1
         if attempt and attempt.powers_dbm and visited % POWER_EVERY == 0:
             check_power(bench)
-    if revisit and visited > every:
+    if revisit and visited:
         run_scan(bench, setup, "watch", revisit, afresh=True)
     return scan
 

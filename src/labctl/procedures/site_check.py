@@ -23,6 +23,7 @@ from labctl.rules import liquid, site
 from labctl.rules.field_ratios import FREE_SPACE_OHM
 
 NOISE_REPEATS = 4
+_CLEAR_OF_NOISE = 8.0  # standard deviations
 _NOISE_HOLDS_S = 24 * 3600.0
 _TYPED_HOLDS_S = {"room": 3600.0, "liquid": 600.0}  # spares the operator a prompt per reading
 
@@ -123,3 +124,23 @@ def check_noise(bench: Bench, setup: Setup) -> Noise:
     require(site.noise_findings(setup.method, noise))
     state.noise = Noise(max(float(powers.mean()), 0.0), float(powers.std(ddof=1)), bench.now_s())
     return state.noise
+
+
+def detection_floor(bench: Bench, setup: Setup) -> float:
+    """The power-like reading above which there surely is a field."""
+    noise = bench.state.noise
+    assert noise is not None
+    least = site.NOISE_LIMITS["ipd"].value / 20
+    if setup.method != "ipd":
+        least = scene(bench, setup).probe.lowest_sar_w_per_kg / 3
+    floor = least / exposure_per_power(bench.config, setup)
+    return max(noise.mean + _CLEAR_OF_NOISE * noise.deviation, floor)
+
+
+def noise_at(bench: Bench, setup: Setup, power: float) -> float:
+    """The standard deviation that the noise floor gives one reading of this size."""
+    noise = bench.state.noise
+    assert noise is not None
+    if setup.sensor == "vector_probe":
+        return math.sqrt(2 * max(power, 0) * noise.mean)
+    return noise.deviation

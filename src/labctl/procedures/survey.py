@@ -17,6 +17,9 @@ from labctl.procedures.transmit import rf_off
 from labctl.rules.field_averages import AVERAGING_S
 
 PLANE_WAVE_FROM_HZ = 300e6  # below this, E says too little about H
+SOURCES_BACK = Prompt(
+    "stop_source", "The survey has ended. Put the sources back to normal.", kind="notice"
+)
 
 
 def readings_per_point(survey: FieldSurvey) -> int:
@@ -41,16 +44,12 @@ def field_survey(bench: Bench, test: int, survey: FieldSurvey) -> None:
     for frequency_hz in dict.fromkeys(survey.frequencies_hz):
         points = [n for n in range(len(survey.points)) if (frequency_hz, n) not in done]
         if points:
+            bench.state.surveying = True
             bench.ask(source_prompt(frequency_hz))
         for point in points:
             _measure_point(bench, test, survey, frequency_hz, point)
-    bench.ask(
-        Prompt(
-            "stop_source",
-            "The survey is done, and the sources may go back to normal.",
-            kind="notice",
-        )
-    )
+    bench.ask(SOURCES_BACK)
+    bench.state.surveying = False
 
 
 def _measure_point(
@@ -76,10 +75,12 @@ def _measure_point(
         )
     scan = new_scan(bench, "survey", "air_probe", grid)
     take = reader(bench, scan, frequency_hz)
-    for reading in range(grid.repeats):
-        if reading:
-            bench.clock.sleep(max(scan.times_s[0] + reading * survey.interval_s - bench.now_s(), 0))
-        take(reading, ",".join(map(repr, at_mm)))
+    clock, at = bench.clock, ",".join(map(repr, at_mm))
+    take(0, at)
+    first_s = clock.monotonic_s()  # the calendar clock can jump
+    for reading in range(1, grid.repeats):
+        clock.sleep(max(first_s + reading * survey.interval_s - clock.monotonic_s(), 0))
+        take(reading, at)
     h_a_per_m = None
     if frequency_hz < PLANE_WAVE_FROM_HZ:
         prompt = Prompt(

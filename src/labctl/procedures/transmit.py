@@ -89,12 +89,12 @@ def battery_used_s(bench: Bench) -> float | None:
     state = bench.state
     if state.battery_used_s is None or state.source is None:
         return state.battery_used_s
-    return state.battery_used_s + bench.now_s() - state.transmitting_since_s
+    return state.battery_used_s + bench.clock.monotonic_s() - state.transmitting_since_s
 
 
 def _count_battery(bench: Bench) -> None:
     bench.state.battery_used_s = battery_used_s(bench)
-    bench.state.transmitting_since_s = bench.now_s()
+    bench.state.transmitting_since_s = bench.clock.monotonic_s()
 
 
 def check_power(bench: Bench) -> None:
@@ -103,6 +103,8 @@ def check_power(bench: Bench) -> None:
     power_dbm: float | None
     if slot == "signal_generator":
         power_dbm = _forward_power_dbm(bench, attempt.setup.frequency_hz)
+        if "power_meter" not in bench.state.tuned:
+            raise Disturbed("ENV-12", "The power meter had a fault, and may have lost its zero.")
     else:
         power_dbm = bench.call(str(slot), _uplink_power_dbm)
     if power_dbm is None:
@@ -141,6 +143,7 @@ def _level_generator(bench: Bench, link: Link) -> None:
     highest_dbm = bench.config.system_check.highest_level_dbm
     level_dbm = highest_dbm - _LEVELLING_START_DB
     bench.call("power_meter", lambda meter: meter.zero())
+    bench.state.tuned["power_meter"] = link.frequency_hz, 1.0
 
     def start(generator: SignalGenerator) -> None:
         generator.start(link.frequency_hz, level_dbm)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -11,14 +12,19 @@ _SIGNALS = [
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
     if hasattr(signal, name)
 ]
+_PATIENCE_S = 1.0
 
 
 class Interrupts:
-    """A signal becomes a KeyboardInterrupt, which `with interrupts:` puts off to its end."""
+    """A signal becomes a KeyboardInterrupt, which `with interrupts:` puts off to its end.
+
+    A later signal does not wait, since a driver or the disk may hang. After the one
+    KeyboardInterrupt, all signals are ignored.
+    """
 
     def __init__(self) -> None:
         self._depth = 0
-        self._pending = False
+        self._pending_since_s: float | None = None
         self._stopping = False
 
     def __enter__(self) -> None:
@@ -26,7 +32,7 @@ class Interrupts:
 
     def __exit__(self, *exception: object) -> None:
         self._depth -= 1
-        if self._pending and not self._depth:
+        if self._pending_since_s is not None and not self._depth:
             self._raise()
 
     def ignore(self) -> None:
@@ -50,12 +56,13 @@ class Interrupts:
                 signal.signal(number, handler or signal.SIG_DFL)
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        self._pending = True
-        if not self._depth:
+        if self._pending_since_s is None:
+            self._pending_since_s = time.monotonic()
+        if not self._depth or time.monotonic() - self._pending_since_s > _PATIENCE_S:
             self._raise()
 
     def _raise(self) -> None:
-        self._pending = False
+        self._pending_since_s = None
         if not self._stopping:
             self._stopping = True
             raise KeyboardInterrupt

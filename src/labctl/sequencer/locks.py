@@ -14,6 +14,8 @@ from filelock import FileLock, Timeout
 from labctl.errors import InputError
 from labctl.model.bench import BenchFile
 
+LOCK_NAME = ".lock"
+
 
 @contextmanager
 def _locked(path: Path, what: str) -> Iterator[None]:
@@ -34,7 +36,7 @@ def _locked(path: Path, what: str) -> Iterator[None]:
 
 @contextmanager
 def folder_lock(folder: Path) -> Iterator[None]:
-    with _locked(folder / ".lock", f"The run {folder}"):
+    with _locked(folder / LOCK_NAME, f"The run {folder}"):
         yield
 
 

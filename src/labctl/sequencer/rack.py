@@ -1,17 +1,20 @@
 """The bench's instruments: made from the bench file, and connected when first needed."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-from labctl.errors import InstrumentError, LabctlError
+from labctl.errors import InputError
 from labctl.instruments import registry
 from labctl.instruments.manual import OperatorBaseStation
 from labctl.instruments.roles import Answer, Clock, Context, Instrument, Operator, Prompt
 from labctl.model.bench import BenchFile
 from labctl.procedures.transmit import BY_OPERATOR
 from labctl.sequencer.simulator import Simulator
+
+CLOSE_DEADLINE_S = 10.0  # in real time
 
 
 def _unrecorded(kind: str, /, **fields: Any) -> None:
@@ -66,20 +69,25 @@ class Rack:
     def disconnect(self, slot: str) -> None:
         self._connected.pop(slot, None)
         if slot in self._made:
-            self._made[slot].close()
+            with contextlib.suppress(Exception):  # it should not fail, but a driver may
+                self._made[slot].close()
 
     def identify(self, slots: Iterable[str]) -> dict[str, dict[str, str] | None]:
         """None for one that does not answer: the run will try it again, on the record."""
         for slot in slots:
             try:
                 self.connected(slot)
-            except InstrumentError:
+            except InputError:
+                raise
+            except (Exception, SystemExit):
                 self.disconnect(slot)
         return {slot: self.identities.get(slot) for slot in slots if slot != BY_OPERATOR}
 
     def close(self) -> None:
         for slot in self._made:
-            self.disconnect(slot)
+            closing = threading.Thread(target=self.disconnect, args=(slot,), daemon=True)
+            closing.start()
+            closing.join(CLOSE_DEADLINE_S)
 
     def ask(self, prompt: Prompt) -> Answer:
         if self.stopping and prompt.kind != "notice":
@@ -100,8 +108,11 @@ class Rack:
 
     def _record(self, kind: str, /, **fields: Any) -> None:
         # A full disk must not keep the bench from being made safe.
-        with contextlib.suppress(*[LabctlError] * self.stopping):
+        try:
             self.log(kind, **fields)
+        except Exception:
+            if not self.stopping:
+                raise
 
     def _settings(self, slot: str) -> tuple[Any, dict[str, Any]]:
         entry = self._slots[slot]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from labctl.files.journal import Writer, body_of
+from labctl.findings import Finding
 from labctl.instruments.roles import Clock
 from labctl.model.record import Event, Record, Scan
 from labctl.sequencer.interrupts import Interrupts
@@ -36,6 +37,8 @@ class Recorder:
         if abs(jump_s := self._clock.now_s() - self._epoch_s - steady_s) > CLOCK_JUMP_S:
             self._epoch_s += jump_s
             self.log("clock_jump", by_s=jump_s)
+            message = f"The computer's clock jumped by {jump_s:+.0f} s, which voids liquid checks."
+            self.log("finding", finding=vars(Finding("LIQ-3", "info", message)))
         return round(self._epoch_s + steady_s, 3)
 
     def log(self, kind: str, /, **fields: Any) -> None:

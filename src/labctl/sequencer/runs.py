@@ -14,7 +14,7 @@ from labctl.procedures.forecast import Forecast
 from labctl.procedures.steps import run_tests
 from labctl.results.system_checks import currency_findings
 from labctl.sequencer.earlier_runs import take_from_earlier_runs
-from labctl.sequencer.locks import folder_lock
+from labctl.sequencer.locks import LOCK_NAME, folder_lock
 from labctl.sequencer.outputs import write_outputs
 from labctl.sequencer.rack import Rack
 from labctl.sequencer.session import Session, checked_plan
@@ -54,6 +54,11 @@ def resume(
     reason: str = "",
 ) -> Record:
     """`repeat` names measurements, by their id, to supersede and make again."""
+    if (session.folder / LOCK_NAME).exists() and not (session.folder / journal.NAME).exists():
+        raise InputError(
+            f"{session.folder}: this run ended before it began, and nothing was measured. "
+            "Give the same `labctl run` command again: it accepts this folder."
+        )
     record = journal.read_record(session.folder)
     if record.finished and not repeat:
         if session.with_outputs:  # a kill may have come while they were written

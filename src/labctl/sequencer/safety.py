@@ -5,11 +5,12 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from labctl.errors import InstrumentError
+from labctl.errors import InstrumentError, LabctlError
 from labctl.findings import Finding
 from labctl.instruments.roles import Prompt
 from labctl.procedures.bench import Bench
 from labctl.procedures.motion import move_once, park, park_pose
+from labctl.procedures.survey import SOURCES_BACK
 from labctl.procedures.transmit import BY_OPERATOR, TRANSMITTERS, rf_off
 from labctl.sequencer.rack import Rack
 
@@ -22,8 +23,6 @@ _TRIES = 3
 
 def begin_safely(bench: Bench, rack: Rack, slots: list[str]) -> None:
     """The last process may have been killed with RF on and the probe in the liquid."""
-    if BY_OPERATOR in slots:
-        bench.state.source = BY_OPERATOR
     for slot in filter(rack.has, TRANSMITTERS):
         try:
             bench.call(slot, lambda source: source.stop())
@@ -39,23 +38,25 @@ def begin_safely(bench: Bench, rack: Rack, slots: list[str]) -> None:
         park(bench)
 
 
-def end_safely(bench: Bench, rack: Rack) -> list[str]:
+def end_safely(bench: Bench, rack: Rack, slots: list[str]) -> list[str]:
     """Halts the probe, turns RF off and parks. Returns what the operator must do by hand."""
     rack.stopping = True
     rack.driver_asks = rack.ask
     state, by_hand = bench.state, []
-    scanner_used = rack.was_used("scanner") and bench.config.travel is not None
+    # One that never answered counts too, as a killed process may have left it on.
+    used = [slot for slot in ("scanner", *TRANSMITTERS) if slot in slots or rack.was_used(slot)]
+    scanner_used = "scanner" in used and bench.config.travel is not None
     if scanner_used and state.pose is None:
         _step(rack, "scanner", lambda scanner: scanner.stop(), HALT_DEADLINE_S)
-    for slot in filter(rack.was_used, TRANSMITTERS):
+    for slot in (slot for slot in used if slot in TRANSMITTERS):
         if failure := _step(rack, slot, lambda source: source.stop(), RF_OFF_DEADLINE_S):
             by_hand.append(f"RF may still be on: `{slot}` did not switch off ({failure}).")
     if by_hand or state.source == BY_OPERATOR:
         what = "the device's transmitter" + (" and the RF sources" if by_hand else "")
-        with contextlib.suppress(Exception):  # the terminal may be gone
-            rack.ask(
-                Prompt("switch_off", f"The run has stopped. Switch {what} off now.", kind="notice")
-            )
+        text = f"The run has stopped. Switch {what} off now."
+        _tell(rack, Prompt("switch_off", text, kind="notice"))
+    if state.surveying:
+        _tell(rack, SOURCES_BACK)
 
     def go_park(scanner: Any) -> None:
         move_once(bench, scanner, park_pose(bench))
@@ -63,6 +64,11 @@ def end_safely(bench: Bench, rack: Rack) -> list[str]:
     if scanner_used and (failure := _step(rack, "scanner", go_park, PARK_DEADLINE_S)):
         by_hand.append(f"The probe is not parked ({failure}). Keep clear of it.")
     return by_hand
+
+
+def _tell(rack: Rack, notice: Prompt) -> None:
+    with contextlib.suppress(Exception):  # the terminal may be gone
+        rack.ask(notice)
 
 
 def _step(rack: Rack, slot: str, action: Callable[[Any], None], deadline_s: float) -> str | None:
@@ -79,10 +85,9 @@ def _step(rack: Rack, slot: str, action: Callable[[Any], None], deadline_s: floa
                 action(rack.connected(slot))
                 reason = None
                 break
-            except Exception as error:
-                reason = str(error) or repr(error)
-                with contextlib.suppress(Exception):
-                    rack.disconnect(slot)
+            except (Exception, SystemExit) as error:
+                reason = str(error) if isinstance(error, LabctlError) else repr(error)
+                rack.disconnect(slot)
         failure[0] = reason
 
     worker = threading.Thread(target=attempt, daemon=True)

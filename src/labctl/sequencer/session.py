@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import TextIO
@@ -23,7 +23,7 @@ from labctl.procedures.campaign import closing_findings
 from labctl.procedures.liquid_check import closing_liquid_checks
 from labctl.procedures.planning import Plan, Planner
 from labctl.procedures.site_check import today
-from labctl.procedures.transmit import TRANSMITTERS, rf_off
+from labctl.procedures.transmit import BY_OPERATOR, TRANSMITTERS, rf_off
 from labctl.sequencer.earlier_runs import take_from_earlier_runs
 from labctl.sequencer.interrupts import Interrupts
 from labctl.sequencer.locks import bench_lock, folder_lock
@@ -52,6 +52,7 @@ class Session:
     simulated_only: bool = False
     simulator: Simulator | None = None
     record: Record | None = None
+    interrupts: Interrupts = field(default_factory=Interrupts)
 
     @contextmanager
     def start(self, inputs: Inputs) -> Iterator[Bench]:
@@ -168,7 +169,7 @@ class Session:
         plan: Plan,
         resumed: Event,
     ) -> Iterator[Bench]:
-        self.record, interrupts = record, Interrupts()
+        self.record, interrupts = record, self.interrupts
         writer = (
             journal.Writer(reader, self.simulator.write)
             if self.simulator
@@ -177,6 +178,8 @@ class Session:
         recorder = Recorder(writer, record, rack.clock, interrupts, self.simulator, self.listener)
         bench = Bench(recorder, rack)
         rack.log, rack.driver_asks = recorder.log, lambda prompt: Answer("go", bench.ask(prompt))
+        if BY_OPERATOR in plan.slots:  # a killed process may have left it on
+            bench.state.source = BY_OPERATOR
         failure: BaseException | None = None
         with interrupts.handled(), contextlib.closing(writer):
             try:
@@ -192,7 +195,7 @@ class Session:
                     interrupts.ignore()
             except BaseException as error:
                 failure = error
-            by_hand = end_safely(bench, rack)
+            by_hand = end_safely(bench, rack, plan.slots)
             if failure is None and by_hand:
                 failure = LabctlError("The measurements are done, but the bench is not safe.")
             if failure is None:
@@ -200,8 +203,8 @@ class Session:
             else:
                 _log_stop(bench, failure, by_hand)
         if self.with_outputs and (failure is None or isinstance(failure, LabctlError)):
-            with contextlib.suppress(*[LabctlError] * (failure is not None)):
-                write_outputs(self.folder, record)
+            with contextlib.suppress(Exception) if failure else contextlib.nullcontext():
+                write_outputs(self.folder, record)  # its failure must not hide why the run stopped
         if failure is not None:
             raise failure
 
@@ -245,5 +248,5 @@ def _log_stop(bench: Bench, failure: BaseException, by_hand: list[str]) -> None:
     reason = (
         "interrupted" if isinstance(failure, KeyboardInterrupt) else str(failure) or repr(failure)
     )
-    with contextlib.suppress(LabctlError):
+    with contextlib.suppress(Exception):  # the disk may be full
         bench.log("stopped", reason=reason, findings=[vars(f) for f in findings], by_hand=by_hand)

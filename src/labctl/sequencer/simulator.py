@@ -22,8 +22,9 @@ class Simulator(Protocol):
         """Enough to go on from after a kill. It holds no true values."""
 
     def restore(
-        self, state: dict[str, Any] | None, since_s: float, readings_since: int
-    ) -> None: ...
+        self, state: dict[str, Any] | None, since_s: float, readings_since: int, stopped: bool
+    ) -> None:
+        """`stopped` is false if the last process was killed."""
 
     def write(self, descriptor: int, data: bytes) -> int:
         """The disk, which can fill up."""
@@ -46,7 +47,6 @@ def resume_simulator(record: Record, bench: BenchFile) -> Simulator | None:
     simulator = start_simulator(record.sequence, bench, record.last_s)
     if simulator:
         saved = record.simulation_state or {"state": None, "t": record.last_s, "points": 0}
-        simulator.restore(
-            saved["state"], record.last_s - saved["t"], record.points - saved["points"]
-        )
+        since = record.last_s - saved["t"], record.points - saved["points"]
+        simulator.restore(saved["state"], *since, record.finished or record.stop is not None)
     return simulator

@@ -81,6 +81,11 @@ class SimulatedBench:
     def collisions(self) -> list[str]:
         return list(self._world.collisions)
 
+    @property
+    def faults_struck(self) -> list[str]:
+        """The kinds of the scenario's faults that have struck, so that a test can make sure."""
+        return list(self._world.faults_struck)
+
     def true_value(self, measurement: Mapping[str, Any]) -> float:
         """For an entry of `Run.measurements`: at maximum power and in the target liquid."""
         return float(self._world.true_value(self._record.attempts[measurement["id"]].setup))
