@@ -237,3 +237,20 @@ def test_an_ordinary_runs_prompts_and_findings_are_all_in_japanese(uncertain):
     said += [row["所見"] for row in rows(report, "所見")]
     assert len(said) > 8
     assert [text for text in said if not text.endswith("。")] == []
+
+
+def test_the_first_page_says_which_band_a_pass_does_not_cover(sim_bench):
+    sim_bench.run(sequence(body(bands=["LTE"]), bands=[lte(), by_hand()]))
+    (note,) = rows(report_of(sim_bench), "what the verdict covers")
+    assert note["Finding"].startswith("`WLAN` is not tested here")
+
+
+def test_rep_3_a_total_across_runs_names_what_it_took_from_them(sim_bench):
+    device = {"bands": [lte(), by_hand()], "simultaneous": [["LTE", "WLAN"]]}
+    taken = sim_bench.run(sequence(body(bands=["LTE"]), **device))
+    total = {"total_exposure": {"method": "TER-3", "runs": [str(sim_bench.folder)]}}
+    sim_bench.run(sequence(body(bands=["WLAN"]), total, **device))
+    report = report_of(sim_bench)
+    assert taken.summary["record_hash"] in texts(report)
+    assert f"\n1\nLTE\n1950\nback 5\xa0mm\n{taken.measurements[0]['reported']:.3f}" in texts(report)
+    assert len(captions(report, "Bands at once")) == 1

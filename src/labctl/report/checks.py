@@ -3,7 +3,7 @@
 from typing import Any
 
 from labctl.findings import errors_in
-from labctl.model.record import LiquidCheck
+from labctl.model.record import LiquidCheck, Record
 from labctl.report.content import Blocks, Cell, Row, Text, exact, number, table
 from labctl.report.plots import Plot, figure
 from labctl.report.quantities import MW_PER_CM2, W_PER_KG, against_limit, megahertz, unit_of
@@ -104,7 +104,9 @@ def _system(say: Words, run: Assessment) -> Blocks:
     found = sorted(history(record), key=lambda check: check["measured_s"])
     if not found:
         if run.measurements:
-            yield Text(say("No system check is on record for this bench (ENV-12)."), "caution")
+            yield Text(
+                say("No system check of this bench is in this run's record (ENV-12)."), "caution"
+            )
         return
     setup = record.bench.system_check
     ipd_percent = [100 * (10 ** (sign * setup.ipd_tolerance_db / 10) - 1) for sign in (-1, 1)]
@@ -132,15 +134,18 @@ def _system(say: Words, run: Assessment) -> Blocks:
     yield from table(say("System checks of this bench (ENV-12)"), rows)
     if len(found) > len({check["frequency_hz"] for check in found}):
         caption = say("The system checks' deviations over time")
-        yield figure(caption, _history, say, record.simulated, found, record.last_s)
+        yield figure(caption, _history, say, record, found)
 
 
-def _history(say: Words, simulated: bool, found: list[dict[str, Any]], end_s: float) -> Plot:
-    plot = Plot(say, simulated, with_map=False)
+def _history(say: Words, record: Record, found: list[dict[str, Any]]) -> Plot:
+    plot = Plot(say, record.simulated, with_map=False)
     plot.profile(say("Days from the end of this run"), say("Deviation (%)"))
     for frequency_hz in sorted({check["frequency_hz"] for check in found}):
         own = [check for check in found if check["frequency_hz"] == frequency_hz]
-        days = [(check["measured_s"] - end_s) / 86400 for check in own]
+        days = [(check["measured_s"] - record.last_s) / 86400 for check in own]
         deviations = [check["deviation_percent"] for check in own]
         plot.curve(days, deviations, format_frequency(frequency_hz), "o-")
+    if not all(check["quantity"].startswith("ipd") for check in found):
+        tolerance = record.bench.system_check.tolerance_percent
+        plot.bounds(-tolerance, tolerance, say("allowed for SAR and APD"))
     return plot

@@ -135,6 +135,10 @@ class Plot:
     def profile(self, x_label: str, y_label: str) -> None:
         self._axes["profile"].set(xlabel=x_label, ylabel=y_label)
 
+    def bounds(self, low: float, high: float, label: str) -> None:
+        for level in (low, high):
+            self._axes["profile"].axhline(level, color="#b3261e", linestyle="--", label=label)
+
     def curve(self, x: ArrayLike, y: ArrayLike, label: str, style: str = "-") -> None:
         self._axes["profile"].plot(x, y, style, label=label)
 

@@ -14,6 +14,7 @@ from labctl.results.assessment import Assessment
 from labctl.units import format_duration
 
 Outcome = Literal["fail", "invalid", "incomplete", "none", "pass"]  # the worst first
+_SCOPE_RULES = ("LIM", "FRQ", "TER")  # such as a band that was not tested
 _TONES: dict[Outcome, Tone] = {"fail": "bad", "invalid": "bad", "pass": "good"}
 
 
@@ -55,6 +56,8 @@ def summary(say: Words, run: Assessment) -> Blocks:
     )
     errors = errors_in(run.findings)
     yield from table(say("What stands against a pass"), finding_rows(say, run, errors))
+    notes = [f for f in run.findings if f.severity != "error" and f.rule[:3] in _SCOPE_RULES]
+    yield from table(say("Notes on what the verdict covers"), finding_rows(say, run, notes))
     for name, _, results in by_quantity(say, run.measurements):
         yield from table(
             say("{quantity}: the highest value for each position and state", quantity=name),
