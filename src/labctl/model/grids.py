@@ -19,7 +19,7 @@ Sides = tuple[bool, bool, bool, bool]  # low x, high x, low y, high y
 LARGEST_GRID_POINTS = 4_000_000
 _GRADING = 1.49  # a little under SCN-5's 1.5, so that rounding to a micrometre cannot break it
 _DISTANCE_SHARE = 0.85  # of SCN-2's bound, which shrinks in a liquid that is up to 10 % off
-_CUBE_PLAY_MM = 5.0  # beyond the averaging cube's side, for it to move and turn in
+_CUBE_PLAY_MM = 1.5  # beyond the averaging cube's side; the scan grows if the cube needs more
 
 
 def spaced(centre_mm: float, extent_mm: float, step_mm: float) -> Axis:
@@ -77,6 +77,13 @@ def _window(setup: Setup, bench: BenchFile, margin_mm: float, step_mm: float, z_
         )
     )
     return _sized(Grid(x_mm, y_mm, (z_mm,)))
+
+
+def _graded(first_mm: float, grading: float, extent_mm: float) -> list[float]:
+    steps = [max(math.floor(first_mm * 1000) / 1000, 0.001)]
+    while above(extent_mm, sum(steps)):
+        steps.append(round(steps[-1] * grading, 3))
+    return steps
 
 
 def _require_size(points: int) -> None:
@@ -169,9 +176,13 @@ class LiquidGrids:
         first_mm = settings.depth_step_mm or settings.first_depth_step_mm
         first_mm = (first_mm or self.bounds.first_depth_step_mm) * scale
         _require_size(int(self.cube_side_mm / first_mm))
-        steps = [max(math.floor(first_mm * 1000) / 1000, 0.001)]
-        while above(self.cube_side_mm, sum(steps)):
-            steps.append(round(steps[-1] * grading, 3))
+        steps = _graded(first_mm, grading, self.cube_side_mm)
+        while not settings.depth_grading and grading > 1.01:
+            # As many layers, closer together: shorter moves, and more of them in the cube.
+            grading -= 0.01
+            if len(closer := _graded(first_mm, grading, self.cube_side_mm)) > len(steps):
+                break
+            steps = closer
         depths = [self.first_depth_mm]
         for step in steps:
             depths.append(round(depths[-1] + step, 3))

@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from labctl.evaluation.area import local_maxima
 from labctl.evaluation.sar import Peak, cube_side_mm
-from labctl.model.grids import LiquidGrids, enlarged, shared_sides, sides_near
+from labctl.model.grids import LiquidGrids, Sides, enlarged, shared_sides, sides_near
 from labctl.model.record import Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.bench import Bench, Disturbed
@@ -16,6 +19,9 @@ from labctl.rules.compare import at_least, below
 
 _MOST_ENLARGEMENTS = 8
 _MOST_REFINEMENTS = 2
+_NEIGHBOUR_SHARE = 0.4  # of the highest reading: a flank that could lead to a higher hot spot
+_NEGLIGIBLE_GAIN = 0.01  # by an estimate that errs high
+_NO_SIDE = (False, False, False, False)
 
 
 class Centre(Protocol):
@@ -73,15 +79,9 @@ def _wide_enough(bench: Bench, setup: Setup, grid: Grid) -> Scan:
         raise Disturbed("SCN-10", f"The cube scan is out of reach: {reason}. Centre the device.")
     scan, reason = scan_volume(bench, setup, grid), "it has grown many times"
     for _ in range(_MOST_ENLARGEMENTS):
-        peak = peak_of(scan, setup.mass_g)
-        if not peak.at_edge or not has_field(bench, setup, scan):
+        if not has_field(bench, setup, scan) or not any(sides := _tight_sides(bench, setup, scan)):
             return scan
-        angle = math.radians(peak.angle_deg)
-        reach_mm = cube_side_mm(setup.mass_g) / 2 * (abs(math.cos(angle)) + abs(math.sin(angle)))
-        sides = sides_near(scan.grid, peak.x_mm, peak.y_mm, reach_mm + 0.5)
-        if _belongs_to_next_placement(bench, setup, peak):
-            return scan
-        larger = enlarged(scan.grid, sides if any(sides) else (True, True, True, True))
+        larger = enlarged(scan.grid, sides)
         if objection := scene(bench, setup).objection(larger):
             reason = objection
             break
@@ -93,7 +93,48 @@ def _wide_enough(bench: Bench, setup: Setup, grid: Grid) -> Scan:
     return scan
 
 
-def _belongs_to_next_placement(bench: Bench, setup: Setup, peak: Peak) -> bool:
+def _tight_sides(bench: Bench, setup: Setup, scan: Scan) -> Sides:
+    """The sides on which the scan must grow before its best cube can be believed."""
+    grid, peak, side_mm = scan.grid, peak_of(scan, setup.mass_g), cube_side_mm(setup.mass_g)
+    if peak.at_edge:
+        if _belongs_to_next_placement(bench, setup, peak):
+            return _NO_SIDE
+        angle = math.radians(peak.angle_deg)
+        reach_mm = side_mm / 2 * (abs(math.cos(angle)) + abs(math.sin(angle)))
+        sides = sides_near(grid, peak.x_mm, peak.y_mm, reach_mm + 0.5)
+        return sides if any(sides) else (True, True, True, True)
+    # An area scan can show two hot spots as one. The second then rises towards a side.
+    highest, *others = local_maxima(grid.x_mm, grid.y_mm, sar_of(scan)[..., 0])
+    for other in (highest, *others):
+        apart = math.dist((other.x_mm, other.y_mm), (peak.x_mm, peak.y_mm)) > side_mm / 2
+        if apart and other.value >= _NEIGHBOUR_SHARE * highest.value:
+            sides = sides_near(grid, other.x_mm, other.y_mm, side_mm / 2)
+            if any(sides) and not _belongs_to_next_placement(bench, setup, other):
+                return sides
+    # Along a long hot spot the best cube stands at 45°, and a slight turn does not show that.
+    if _turning_gain(scan, side_mm) < _NEGLIGIBLE_GAIN:
+        return _NO_SIDE
+    low_x, high_x, low_y, high_y = (
+        axis[-1] - axis[0] < side_mm * math.sqrt(2) and (2 * at < axis[0] + axis[-1]) == low
+        for axis, at in ((grid.x_mm, peak.x_mm), (grid.y_mm, peak.y_mm))
+        for low in (True, False)
+    )
+    return low_x, high_x, low_y, high_y
+
+
+def _turning_gain(scan: Scan, side_mm: float) -> float:
+    """At most, the share that turning the cube adds: the leading term for the elliptic Gaussian
+    that fits the first layer. A round hot spot gains nothing."""
+    layer = sar_of(scan)[..., 0]
+    strong = layer >= 0.1 * layer.max()
+    axes = (np.subtract(axis, np.mean(axis)) for axis in (scan.grid.x_mm, scan.grid.y_mm))
+    x, y = (each[strong] for each in np.meshgrid(*axes, indexing="ij"))
+    terms = np.column_stack([x * x, y * y, x * y, x, y, np.ones_like(x)])
+    xx, yy, xy, *_ = np.linalg.lstsq(terms, np.log(layer[strong]), rcond=None)[0]
+    return float(((xx - yy) ** 2 + xy**2) * (side_mm / 2) ** 4 / 30)
+
+
+def _belongs_to_next_placement(bench: Bench, setup: Setup, peak: Centre) -> bool:
     """FRQ-6: the overlap puts a peak at this edge well inside the neighbouring placement."""
     area = LiquidGrids(setup, bench.config, scene(bench, setup)).area()
     near = sides_near(area, peak.x_mm, peak.y_mm, cube_side_mm(setup.mass_g))

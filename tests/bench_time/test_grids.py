@@ -1,0 +1,67 @@
+"""The fewest legal points, and the cases in which a cube scan needs more."""
+
+import pytest
+
+import bench_time
+from campaigns import body, by_hand, scans, sequence, spot
+
+SMALL = ["40 mm", "80 mm", "8 mm"]
+
+
+def one_band(ghz, **keys):
+    test = body(kind="apd" if ghz > 6 else "body_sar", **keys)
+    return sequence(test, bands=[by_hand(at=f"{ghz} GHz")], size=SMALL)
+
+
+def hot(*spots):
+    return {"bands": {"WLAN": {"ratio": 0.9, "hot_spots": list(spots)}}}
+
+
+def shapes(sim_bench):
+    grids = [scan["grid"] for scan in scans(sim_bench.folder, "cube")]
+    return [tuple(len(grid[axis]) for axis in ("x_mm", "y_mm", "z_mm")) for grid in grids]
+
+
+def error(sim_bench, run):
+    (measurement,) = run.measurements
+    return abs(measurement["reported"] / sim_bench.true_value(measurement) - 1)
+
+
+# By hand: ceil(side / step) + 1 lines, and steps that grow by half until they span the side.
+@pytest.mark.parametrize(
+    ("ghz", "shape"), [(1.9, (5, 5, 5)), (3.5, (5, 5, 5)), (5.8, (7, 7, 6)), (8, (9, 9, 7))]
+)
+def test_scn_3_scn_5_scn_6_a_round_hot_spot_gets_the_fewest_legal_points(sim_bench, ghz, shape):
+    run = sim_bench.run(one_band(ghz), hot(spot(3, -2)))
+
+    assert shapes(sim_bench) == [shape]
+    assert bench_time.broken_rules(bench_time.read_record(sim_bench.folder)) == []
+    assert error(sim_bench, run) < 0.01
+
+
+@pytest.mark.parametrize("ghz", [5.2, 6.5])
+def test_scn_11_along_a_long_hot_spot_the_cube_gets_room_to_turn(sim_bench, ghz):
+    long = {**spot(1, 2), "width": ["6 mm", "20 mm"]}
+
+    assert error(sim_bench, sim_bench.run(one_band(ghz), hot(long))) < 0.01
+
+
+def test_scn_10_a_hot_spot_that_the_area_scan_merges_with_another_is_found(sim_bench):
+    _, data, scenario = bench_time.seeded_device(19, 60)
+    data["device"]["bands"][0]["range"] = "1830 MHz"
+    data["tests"] = [body()]
+    run = sim_bench.run(data, scenario)
+
+    assert run.measurements[0]["peak_mm"][0] < 20  # the area scan's one maximum is near 37 mm
+    assert error(sim_bench, run) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("ghz", "shape"), [(1.9, (5, 5, 7)), (2.45, (7, 7, 7)), (5.2, (8, 8, 7)), (9, (10, 10, 8))]
+)
+def test_the_baseline_has_common_practice_s_cubes_and_no_watch(sim_bench, ghz, shape):
+    with bench_time.common_practice():
+        sim_bench.run(one_band(ghz, grid=bench_time.common_grid(ghz)), hot(spot(3, -2)))
+
+    assert shapes(sim_bench) == [shape]
+    assert len(scans(sim_bench.folder, "watch")) <= 1  # which the benchmark does not charge
