@@ -26,7 +26,9 @@ def in_process(sequence: Sequence | None) -> dict[str, Any]:
 def on_the_wire(sequence: Sequence | None) -> dict[str, Any]:
     """Real drivers on emulated instruments. The head needs the arm; all else has the gantry."""
     wired = documents.load(FOLDER / "wire.yaml").data
-    arm = wired.pop("arm")
+    arm, reading_in_air = wired.pop("arm"), wired.pop("reading_in_air")
+    if sequence and sequence.settings_of("ipd"):
+        wired["timing"]["reading"] = reading_in_air
     if sequence and sequence.uses_head:
         wired["instruments"]["scanner"] = arm
     return {**in_process(sequence), **wired}

@@ -2,7 +2,11 @@
 name: Simulated bench on the wire
 
 instruments:
-  scanner: {driver: grbl, address: emulated, calibration: &calibrated {due: 2099-12-31}}
+  scanner:
+    driver: grbl
+    address: emulated
+    speed: 50 mm/s
+    calibration: &calibrated {due: 2099-12-31}
   sar_probe:
     driver: keysight-34970a-probe
     address: emulated
@@ -38,8 +42,21 @@ instruments:
   signal_generator: {driver: scpi-generator, address: emulated, calibration: *calibrated}
   power_meter: {driver: rs-nrp, address: emulated, calibration: *calibrated}
 
+# The emulated scanners move as this says. The other figures are what the emulators take.
+timing:
+  speed: 50 mm/s
+  acceleration: 200 mm/s2
+  reading: 0.27 s
+  power_reading: 0.02 s
+  call_setup: 7 s
+
+# For a sequence with IPD, whose probes read far more quickly.
+reading_in_air: 0.01 s
+
 arm:
   driver: universal-robots
   address: emulated
   tool_offset: [0 mm, 0 mm, 330 mm]
+  speed: 50 mm/s
+  acceleration: 200 mm/s2
   calibration: *calibrated

@@ -45,7 +45,7 @@ def _lines(plan: dict[str, Any]) -> Iterator[str]:
         ]
         yield "\nTest matrix"
         yield from (f"  {line}" for line in columns(rows))
-    yield "\nThe operator's steps, at the least"
+    yield "\nThe operator's steps, for a typical device of this power"
     yield from (f"  {number}. {step}" for number, step in enumerate(plan["operator_steps"], 1))
     if plan["reach"]["placements"]:
         yield f"\nReach: the probe can scan all {plan['reach']['placements']} placements."
@@ -55,5 +55,8 @@ def _lines(plan: dict[str, Any]) -> Iterator[str]:
     time_s, points = plan["bench_time_s"], plan["points"]
     yield f"\nReadings: about {points['expected']:,} ({points['min']:,} to {points['max']:,})"
     low, expected, high = (format_duration(time_s[case]) for case in ("min", "expected", "max"))
-    yield f"Bench time: about {expected} ({low} to {high})"
+    yield f"Bench time: about {expected} (at least {low}, at most {high})"
+    weaker, stronger = map(format_duration, plan["likely_bench_time_s"])
+    if weaker != stronger:
+        yield f"  {weaker} for a device half as strong as is typical, {stronger} for twice"
     yield from finding_lines(Finding(**finding) for finding in plan["findings"])

@@ -7,10 +7,10 @@ from labctl.model.record import Attempt
 from labctl.model.setup import Setup
 from labctl.procedures.attempts import end_attempt, open_attempt, until_undisturbed
 from labctl.procedures.bench import Bench, OperatorRepeats, OperatorSkips
-from labctl.procedures.estimate import time_left
 from labctl.procedures.ipd import scan_ipd
 from labctl.procedures.liquid_check import closing_liquid_checks
 from labctl.procedures.ordering import next_task
+from labctl.procedures.outlook import time_left
 from labctl.procedures.sar import scan_common_volume, scan_sar
 from labctl.procedures.transmit import rf_off
 from labctl.results.outstanding import Task, outstanding

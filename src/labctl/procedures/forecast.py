@@ -1,50 +1,59 @@
 """What `labctl plan` shows: the test matrix, the operator's steps, and the bench time."""
 
-import math
-from typing import Any
+from collections.abc import Callable
+from functools import cache, partial
+from statistics import fmean
+from typing import Any, Literal
 
 from labctl.model.bench import BenchFile
-from labctl.model.grids import LiquidGrids, stepped
-from labctl.model.matrix import DEVICE_TESTS, Series, matrix, setups_of
+from labctl.model.matrix import DEVICE_TESTS, matrix, setups_of
 from labctl.model.measurement import setup_summary
-from labctl.model.sequence import FieldSurvey, OneScan, Sequence
+from labctl.model.sequence import Sequence, Test
 from labctl.model.setup import Grid, Setup
-from labctl.procedures import handling, liquid_check, survey
+from labctl.procedures import handling
 from labctl.procedures.bench import Rack
-from labctl.procedures.estimate import (
-    PARKING_MM,
-    Cost,
-    expected_follow_ups,
-    measurement_cost,
-    move_time_s,
-    scan_cost,
-)
-from labctl.procedures.motion import probe_of, scene_of
-from labctl.procedures.ordering import changes, count_changes, ordered
+from labctl.procedures.estimate import Cost, measurement_cost
+from labctl.procedures.ordering import count_changes, next_task
+from labctl.procedures.outlook import USUAL_SPREAD, common_volumes, guessed_ratios, typical_ratio
 from labctl.procedures.planning import Plan, needed_tests
-from labctl.procedures.site_check import NOISE_REPEATS
-from labctl.procedures.transmit import BY_OPERATOR, station_for
-from labctl.rules.field_averages import AVERAGING_S
-from labctl.rules.liquid import VALIDITY_S
+from labctl.procedures.rehearsal import Rehearsal
+from labctl.results.outstanding import Task, unmeasured
 
-CASES = ("min", "expected", "max")
+Case = Literal["min", "expected", "max"]
+Campaign = list[tuple[Task, float]]  # in the order of the run, each with its result over the limit
+# The device's level is not known. `expected` is the mean over these, against the typical one.
+_LEVELS_DB = (-3.0, -1.2, 0.0, 1.2, 3.0)
+_SPREAD: dict[Case, float] = {"min": 0.0, "expected": USUAL_SPREAD, "max": 1.1}
+_SPARE_S = 30.0  # for homing, zeroing and the like
 
 
 class Forecast:
     def __init__(self, sequence: Sequence, config: BenchFile, rack: Rack, plan: Plan) -> None:
         self.sequence, self.config, self.rack, self.plan = sequence, config, rack, plan
         self.matrix = matrix(sequence, config)
+        self._cost = cache(partial(measurement_cost, config, rack))
 
     def summary(self) -> dict[str, Any]:
-        walks = {case: self._walk(case) for case in CASES}
+        campaigns = {db: self._campaign("expected", self._typical(db)) for db in _LEVELS_DB}
+        likely = {db: self._rehearsed("expected", each) for db, each in campaigns.items()}
+        least = self._rehearsed("min", self._campaign("min", self._weakest()))
+        most = self._rehearsed("max", self._campaign("max", lambda _: 2.0))
+        times_s = [each.now_s for each in likely.values()]
         device = self.sequence.device
-        naive = list(
-            dict.fromkeys(s for series in self.matrix for s in _measured(series, "expected"))
-        )
+        order = [task for task, _ in campaigns[0.0]]
         return {
             "simulated": self.config.simulation is not None,
-            "bench_time_s": {case: walks[case][0].time_s for case in CASES},
-            "points": {case: round(walks[case][0].points) for case in CASES},
+            "bench_time_s": {
+                "min": 0.9 * least.now_s,
+                "expected": fmean(times_s),
+                "max": most.work.time_s + 1.5 * most.operator_s + _SPARE_S,
+            },
+            "likely_bench_time_s": [min(times_s), max(times_s)],
+            "points": {
+                "min": round(least.work.points),
+                "expected": round(fmean(each.work.points for each in likely.values())),
+                "max": round(most.work.points),
+            },
             "matrix": [
                 {
                     **setup_summary(centre),
@@ -58,131 +67,99 @@ class Forecast:
                 band.name: [test.replace("`", "") for test in needed_tests(self.sequence, number)]
                 for number, band in enumerate(device.bands if device else [])
             },
-            "operator_steps": walks["min"][1],
+            "operator_steps": likely[0.0].steps,
             "reach": {
                 "ok": True,
                 "placements": len({setup.placement for setup in self.plan.setups}),
             },
-            "changes": count_changes(self.config, ordered(self.config, naive)),
-            "naive_changes": count_changes(self.config, naive),
+            "changes": count_changes(self.config, [task.setup for task in order]),
+            "naive_changes": count_changes(self.config, self._band_by_band(order)),
             "findings": [vars(finding) for finding in self.plan.findings],
         }
 
-    def _walk(self, case: str) -> tuple[Cost, list[str]]:
-        """Goes through the run as the procedures would, adding up time and prompts."""
-        total, steps, setups = Cost(), [], []
-        campaign = ordered(self.config, (s for each in self.matrix for s in _measured(each, case)))
+    def _typical(self, level_db: float) -> Callable[[Setup], float]:
+        return lambda setup: typical_ratio(self.sequence, setup) * 10 ** (level_db / 10)
+
+    def _weakest(self) -> Callable[[Setup], float]:
+        """Each band is followed up at once at its quickest place, and nowhere else."""
+        quickest = {
+            min(series.centres, key=lambda centre: self._cost(centre, None).min.time_s)
+            for series in self.matrix
+        }
+        return lambda setup: 0.55 if setup in quickest else 0.0
+
+    def _campaign(self, case: Case, guess: Callable[[Setup], float]) -> Campaign:
+        """What `campaign` would do if the centre frequencies' results were these."""
+        if not self.matrix:
+            return []
+        guessed = {s: r for each in self.matrix for s, r in guessed_ratios(each, guess).items()}
+        ended: dict[Setup, float] = {}
+        pending = [[Task(centre) for centre in series.centres] for series in self.matrix]
+        order: Campaign = []
+
+        def take(tasks: list[Task]) -> Task:
+            task = next_task(self.config, order[-1][0].setup if order else None, tasks)
+            ratio = guessed[task.setup] if task.setup in guessed else guess(task.setup)
+            order.append((task, ended.setdefault(task.setup, ratio)))
+            return task
+
+        while tasks := [task for each in pending for task in each]:
+            band = take(tasks).setup.band
+            for number, series in enumerate(self.matrix):
+                if series.centres[0].band == band:
+                    pending[number] = [Task(setup) for setup in unmeasured(series, ended)]
+        summed = dict.fromkeys(ended, 0.0) if case == "min" else ended
+        volumes = common_volumes(self.sequence, self.config, self.rack, summed, _SPREAD[case])
+        while volumes:
+            volumes.remove(take(volumes))
+        return order
+
+    def _band_by_band(self, order: list[Task]) -> list[Setup]:
+        tasks = set(order)
+        planned = [
+            setup
+            for series in self.matrix
+            for setup in (*series.centres, *series.everything())
+            if Task(setup) in tasks
+        ]
+        return [*dict.fromkeys(planned), *(task.setup for task in order if task.volume)]
+
+    def _rehearsed(self, case: Case, campaign: Campaign) -> Rehearsal:
+        """The sequence's tests, as `run_tests` takes them."""
+        run = Rehearsal(self.sequence, self.config, self.rack, self.plan.slots)
+        searched = set()
         for test in self.sequence.tests:
             if test.kind in DEVICE_TESTS:
-                setups += campaign
+                for (setup, volume), ratio in campaign:
+                    known = (setup.band, setup.placement) in searched
+                    searched.add((setup.band, setup.placement))
+                    run.measure(setup, self._scans(case, setup, volume, ratio, known))
                 campaign = []
-            elif test.liquid_check:
-                for liquid in {
-                    self.config.liquid_for(hz).name for hz in test.liquid_check.frequencies_hz
-                }:
-                    steps += _liquid_steps(liquid)
-            elif test.field_survey:
-                total += self._survey(test.field_survey, steps)
             else:
-                setups += setups_of(test, self.sequence, self.config)
-                if test.drift_check:
-                    total += Cost(test.drift_check.duration_s)
-        partial = any(isinstance(t.settings, OneScan) or t.site_check for t in self.sequence.tests)
-        total += self._measurements(setups, case, steps) * (0 if partial and case == "min" else 1)
-        if case == "max":
-            total += self._common_volumes()
-        operator_share = {"min": 0.9, "expected": 1.0, "max": 1.5}[case]
-        total += Cost(len(steps) * self.config.timing.operator_step_s * operator_share)
-        return total + Cost(move_time_s(self.config.timing, PARKING_MM) * (case != "min")), steps
+                self._other_test(run, case, test)
+            run.rf_off()
+        return run
 
-    def _measurements(self, setups: list[Setup], case: str, steps: list[str]) -> Cost:
-        timing, device = self.config.timing, self.sequence.device
-        total, last, used_s = Cost(), None, None
-        checked_s: dict[str, float] = {}
-        parking = Cost(move_time_s(timing, PARKING_MM) + 2 * move_time_s(timing, PARKING_MM / 4))
-        for setup in setups:
-            equip, place, call = changes(self.config, last, setup)
-            stage, sensor, liquid = handling.equipment_for(self.config, setup)
-            if equip:
-                probe = probe_of(self.config, self.rack, sensor).name
-                steps.append(handling.equip_prompt(stage, sensor, liquid, probe).text)
-                total += parking + scan_cost(
-                    timing, Grid((0, 30), (0, 30), (0,), repeats=NOISE_REPEATS)
-                )
-            reused = self.sequence.reuse_liquid_check and case == "min"
-            if (
-                liquid
-                and setup.band
-                and not reused
-                and total.time_s - checked_s.get(liquid, -math.inf) > VALIDITY_S
-            ):
-                steps += _liquid_steps(liquid)
-                checked_s[liquid] = total.time_s
-            battery = handling.needs_battery(device, setup, used_s)
-            if setup.band and (place or battery):
-                steps.append(handling.placement_prompt(setup, battery).text)
-                total += parking
-            by_hand = (
-                not setup.is_system_check and station_for(self.rack, setup.link) == BY_OPERATOR
-            )
-            if (
-                last
-                and last.link.technology == "operator"
-                and not last.is_system_check
-                and ((call and (place or not by_hand)) or battery)
-            ):
-                steps.append("Switch the device's transmitter off.")
-            if setup.band and (call or battery):
-                steps += [f"Make the device transmit: {setup}."] * by_hand
-                steps += [f"Fix the device's beam to `{setup.beam}`."] * bool(setup.beam)
-                warm_up_s = device.warm_up_s if device and not setup.is_system_check else 0
-                total += Cost(
-                    warm_up_s + timing.call_setup_s * (setup.link.technology != "operator")
-                )
-            if sensor == "vector_probe" and not self.rack.described("scanner").can_tilt:
-                steps += ["Turn the probe."] * {"min": 2, "expected": 4, "max": 8}[case]
-            cost: Cost = getattr(measurement_cost(self.config, self.rack, setup), case)
-            total, last, used_s = total + cost, setup, (0 if battery else used_s or 0) + cost.time_s
-        return total
+    def _scans(
+        self, case: Case, setup: Setup, volume: Grid | None, ratio: float, peak_known: bool
+    ) -> Cost:
+        bracket = self._cost(setup, volume)
+        if case == "expected":
+            return bracket.likely(ratio, peak_known)
+        return bracket.min if case == "min" else bracket.max
 
-    def _common_volumes(self) -> Cost:
-        """MB-4 at worst: at every place, with the peaks at opposite corners of the device."""
-        total, device = Cost(), self.sequence.device
-        simultaneous = {name for group in (device.simultaneous if device else []) for name in group}
-        centres = [
-            centre
-            for series in self.matrix
-            for centre in series.centres
-            if centre.band in simultaneous and centre.quantity == "sar_10g"
-            if centre.in_liquid.combine not in ("MB-1", "MB-3")
-        ]
-        for centre in centres:
-            finest = max(
-                (c for c in centres if c.place == centre.place), key=lambda c: c.frequency_hz
-            )
-            grids = LiquidGrids(finest, self.config, scene_of(self.config, self.rack, finest))
-            step_mm = grids.cube_step_mm
-            x_mm, y_mm = (
-                stepped(0, math.ceil((side + 40) / step_mm), step_mm) for side in centre.face_mm
-            )
-            total += scan_cost(self.config.timing, Grid(x_mm, y_mm, grids.depths()))
-            total += Cost(2 * self.config.timing.operator_step_s)
-        return total
-
-    def _survey(self, settings: FieldSurvey, steps: list[str]) -> Cost:
-        for frequency_hz in settings.frequencies_hz:
-            steps.append(survey.source_prompt(frequency_hz).text)
-            for number in range(1, len(settings.points) + 1):
-                steps += [f"Stand the probe at point {number}."] * (settings.moved_by == "hand")
-                steps += [f"Read H at point {number}."] * (frequency_hz < survey.PLANE_WAVE_FROM_HZ)
-        point = Cost(AVERAGING_S, survey.readings_per_point(settings))
-        return point * (len(settings.points) * len(settings.frequencies_hz))
-
-
-def _measured(series: Series, case: str) -> list[Setup]:
-    places = {"min": 1, "expected": expected_follow_ups(series), "max": len(series.centres)}[case]
-    return [*series.centres, *(s for c in series.centres[:places] for s in series.follow_ups(c))]
-
-
-def _liquid_steps(liquid: str) -> list[str]:
-    return [text.format(liquid=liquid) for text in liquid_check.PROMPTS.values()]
+    def _other_test(self, run: Rehearsal, case: Case, test: Test) -> None:
+        if test.liquid_check:
+            liquids = (self.config.liquid_for(hz).name for hz in test.liquid_check.frequencies_hz)
+            for liquid in dict.fromkeys(liquids):
+                run.check_liquid(liquid)
+        elif test.field_survey:
+            run.field_survey(test.field_survey)
+        for setup in setups_of(test, self.sequence, self.config):
+            if test.site_check:
+                run.equip(*handling.equipment_for(self.config, setup))
+                continue
+            scans = self._scans(case, setup, None, 0.0, False)
+            if not test.system_check:  # one scan by itself is a part of a measurement
+                scans *= {"min": 0.0, "expected": 0.0 if test.drift_check else 0.5, "max": 1}[case]
+            run.measure(setup, scans + Cost(test.drift_check.duration_s if test.drift_check else 0))

@@ -1,6 +1,5 @@
 """The order of a campaign: the fewest changes of liquid, then placements, then call set-ups."""
 
-from collections.abc import Iterable
 from itertools import pairwise
 
 from labctl.model.bench import BenchFile
@@ -21,17 +20,14 @@ def changes(config: BenchFile, last: Setup | None, setup: Setup) -> tuple[bool, 
 
 
 def next_task(config: BenchFile, last: Setup | None, tasks: list[Task]) -> Task:
-    return min(tasks, key=lambda task: changes(config, last, task.setup))
-
-
-def ordered(config: BenchFile, setups: Iterable[Setup]) -> list[Setup]:
-    tasks = [Task(setup) for setup in dict.fromkeys(setups)]
-    order: list[Setup] = []
-    while tasks:
-        task = next_task(config, order[-1] if order else None, tasks)
-        tasks.remove(task)
-        order.append(task.setup)
-    return order
+    # Most steps stay where the device is, which spares weighing all the others.
+    placement = last and last.placement
+    here = [
+        task
+        for task in tasks
+        if task.setup.placement == placement and not changes(config, last, task.setup)[0]
+    ]
+    return min(here or tasks, key=lambda task: changes(config, last, task.setup))
 
 
 def count_changes(config: BenchFile, order: list[Setup]) -> dict[str, int]:

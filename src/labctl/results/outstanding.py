@@ -1,5 +1,6 @@
 """What the rules still ask to be measured, given the results so far."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from labctl.model.matrix import Series
@@ -9,25 +10,31 @@ from labctl.results.combined import combined_sar
 from labctl.rules.compare import at_least
 from labctl.rules.frequencies import follow_up_setups
 
+Ratios = Mapping[Setup, float | None]  # reported values over their limits; None where skipped
+
 
 class Task(NamedTuple):
     setup: Setup
     volume: Grid | None = None  # MB-4's common volume, in place of a whole measurement
 
 
+def ratios_of(record: Record) -> Ratios:
+    return {
+        a.setup: a.result.reported / a.result.limit if a.result else None for a in record.current()
+    }
+
+
+def unmeasured(series: Series, ended: Ratios) -> list[Setup]:
+    centres = [centre for centre in series.centres if centre not in ended]
+    values = {c: ratio for c in series.centres if (ratio := ended.get(c)) is not None}
+    # FRQ-3: which one is highest is known only at the end; half the limit is known at once.
+    followed = [c for c in follow_up_setups(values, 1) if not centres or at_least(values[c], 0.5)]
+    return centres + [s for c in followed for s in series.follow_ups(c) if s not in ended]
+
+
 def outstanding(record: Record, matrix: list[Series]) -> list[Task]:
-    ended = {attempt.setup: attempt.result for attempt in record.current()}
-    setups = []
-    for series in matrix:
-        centres = [centre for centre in series.centres if centre not in ended]
-        results = {centre: result for centre in series.centres if (result := ended.get(centre))}
-        values = {centre: result.reported / result.limit for centre, result in results.items()}
-        # FRQ-3: which one is highest is known only at the end; half the limit is known at once.
-        followed = [
-            c for c in follow_up_setups(values, 1) if not centres or at_least(values[c], 0.5)
-        ]
-        setups += centres + [s for c in followed for s in series.follow_ups(c) if s not in ended]
-    if setups:
+    ended = ratios_of(record)
+    if setups := [setup for series in matrix for setup in unmeasured(series, ended)]:
         return [Task(setup) for setup in dict.fromkeys(setups)]
     volumes = [Task(*missing) for sum_ in combined_sar(record) for missing in sum_.missing_volumes]
     return list(dict.fromkeys(volumes))

@@ -1,0 +1,144 @@
+"""A run on paper: the operator's steps and the time of a list of tasks, in the bench's order."""
+
+from labctl.instruments.manual import OperatorThermometer
+from labctl.model.bench import BenchFile
+from labctl.model.sequence import FieldSurvey, Sequence
+from labctl.model.setup import Grid, Sensor, Setup, StageName
+from labctl.procedures import handling, liquid_check, survey
+from labctl.procedures.bench import Rack
+from labctl.procedures.estimate import Cost, move_time_s, scan_cost
+from labctl.procedures.motion import probe_of
+from labctl.procedures.site_check import NOISE_REPEATS
+from labctl.procedures.transmit import BY_OPERATOR, needs_tdd_pattern, station_for
+from labctl.rules import liquid as liquid_rules
+from labctl.rules.field_averages import AVERAGING_S
+from labctl.units import format_frequency
+
+_PARKING_MM = 400.0  # out of the phantom and back
+_NOISE_GRID = Grid((0, 30), (0, 30), (0,), repeats=NOISE_REPEATS)
+_PROBE_TURNS = 4  # between the polarisations: in the search, the planes and the reference readings
+
+
+class Rehearsal:
+    """Each method stands for the procedure of the same name."""
+
+    def __init__(self, sequence: Sequence, config: BenchFile, rack: Rack, slots: list[str]) -> None:
+        self.sequence, self.config, self.rack = sequence, config, rack
+        self.steps: list[str] = []
+        self.work = Cost()  # of the instruments
+        self._equipped: tuple[StageName, Sensor, str] | None = None
+        self._placement: object = None
+        self._transmitting: object = None
+        self._by_hand = BY_OPERATOR in slots  # a run begins by having it switched off
+        self._battery_used_s: float | None = None
+        self._checked_s: dict[str, float] = {}  # by liquid
+        self._tdd_confirmed: set[str] = set()
+        if sequence.reuse_liquid_check:
+            self._checked_s = {liquid.name: 0.0 for liquid in config.liquids}
+
+    @property
+    def operator_s(self) -> float:
+        return len(self.steps) * self.config.timing.operator_step_s
+
+    @property
+    def now_s(self) -> float:
+        return self.work.time_s + self.operator_s
+
+    def measure(self, setup: Setup, scans: Cost) -> None:
+        self.equip(*handling.equipment_for(self.config, setup))
+        if setup.method != "ipd" and not self._liquid_holds(setup, 1.5 * scans.time_s):
+            self.check_liquid(self.config.liquid_for(setup.frequency_hz).name)
+        self._place(setup)
+        before_s = self.now_s
+        self._transmit(setup)
+        if setup.sensor == "vector_probe" and not self.rack.described("scanner").can_tilt:
+            for _ in range(_PROBE_TURNS):
+                self._park()
+                self.steps.append("Turn the probe to the other polarisation.")
+        self.work += scans
+        if setup.method != "ipd":
+            self._read_thermometer()
+        if self._battery_used_s is not None:
+            self._battery_used_s += self.now_s - before_s
+
+    def equip(self, stage: StageName, sensor: Sensor, liquid: str) -> None:
+        if self._equipped != (stage, sensor, liquid):
+            self.rf_off()
+            self._park()
+            probe = probe_of(self.config, self.rack, sensor).name
+            self.steps.append(handling.equip_prompt(stage, sensor, liquid, probe).text)
+            self._equipped, self._placement = (stage, sensor, liquid), None
+            if sensor != "air_probe":
+                self.work += scan_cost(self.config.timing, _NOISE_GRID)
+
+    def check_liquid(self, liquid: str) -> None:
+        self.rf_off()
+        for standard, text in liquid_check.PROMPTS.items():
+            self.steps.append(text.format(liquid=liquid))
+            if standard in ("water", "sample"):
+                self._read_thermometer()
+        self._checked_s[liquid] = self.now_s
+
+    def field_survey(self, settings: FieldSurvey) -> None:
+        self.rf_off()
+        if settings.moved_by == "scanner":
+            self.equip("air", "air_probe", "")
+        for frequency_hz in dict.fromkeys(settings.frequencies_hz):
+            self.steps.append(survey.source_prompt(frequency_hz).text)
+            for number in range(1, len(settings.points) + 1):
+                if settings.moved_by == "hand":
+                    self.steps.append(f"Stand the probe at point {number}.")
+                self.work += Cost(AVERAGING_S, survey.readings_per_point(settings))
+                if frequency_hz < survey.PLANE_WAVE_FROM_HZ:
+                    self.steps.append(f"Read H at point {number}.")
+
+    def rf_off(self) -> None:
+        if self._by_hand:
+            self.steps.append("Switch the device's transmitter off.")
+        self._transmitting, self._by_hand = None, False
+
+    def _liquid_holds(self, setup: Setup, for_s: float) -> bool:
+        checked_s = self._checked_s.get(self.config.liquid_for(setup.frequency_hz).name)
+        if checked_s is None:
+            return False
+        age_s = self.now_s + for_s - checked_s
+        if setup.method == "apd":
+            return liquid_rules.valid_for_apd(age_s, True, self.config.apd_liquid_interval_s)
+        return liquid_rules.valid_for_sar(age_s)
+
+    def _place(self, setup: Setup) -> None:
+        battery = handling.needs_battery(self.sequence.device, setup, self._battery_used_s)
+        if battery or self._placement != setup.placement:
+            if battery or self._transmitting != (setup.link, setup.beam):
+                self.rf_off()
+            self._park()
+            self.steps.append(handling.placement_prompt(setup, battery).text)
+            self._placement = setup.placement
+            if battery:
+                self._battery_used_s = 0.0
+
+    def _transmit(self, setup: Setup) -> None:
+        link = setup.link
+        if setup.is_system_check or self._transmitting == (link, setup.beam):
+            return
+        by_hand = station_for(self.rack, link) == BY_OPERATOR
+        if by_hand:
+            at = format_frequency(link.frequency_hz)
+            self.steps.append(f"Make the device transmit on {link.name} alone, at {at}.")
+        else:
+            self.rf_off()
+            if needs_tdd_pattern(link) and link.name not in self._tdd_confirmed:
+                self.steps.append(f"Set the base station to `{link.name}`'s longest uplink ratio.")
+                self._tdd_confirmed.add(link.name)
+            self.work += Cost(self.config.timing.call_setup_s)
+        if setup.beam:
+            self.steps.append(f"Fix the device's beam to `{setup.beam}`.")
+        self.work += Cost(self.sequence.require_device().warm_up_s)
+        self._transmitting, self._by_hand = (link, setup.beam), by_hand
+
+    def _read_thermometer(self) -> None:
+        if isinstance(self.rack.described("thermometer"), OperatorThermometer):
+            self.steps.append("Read the thermometer.")
+
+    def _park(self) -> None:
+        self.work += Cost(move_time_s(self.config.timing, _PARKING_MM))

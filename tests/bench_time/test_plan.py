@@ -1,0 +1,83 @@
+"""`plan`, the order of a campaign and the time left, against real runs."""
+
+from itertools import pairwise
+
+import pytest
+
+import bench_time
+from campaigns import SEQUENCES, body, by_hand, events, lte, sequence
+from labctl.files.inputs import read_inputs
+from labctl.sequencer import runs
+
+NR = lte(name="NR", range="3485-3515 MHz", control={"nr_band": 78, "bandwidth": "20 MHz"})
+
+
+def asked(sim_bench):
+    return [event for event in events(sim_bench.folder, "prompt") if event["kind"] != "notice"]
+
+
+@pytest.mark.parametrize(
+    ("source", "bench"),
+    [
+        (SEQUENCES / "multiband-sar.yaml", "sim"),
+        (SEQUENCES / "system-check.yaml", "sim-wire"),
+        (
+            sequence(body("top", combine="MB-4"), bands=[lte(), NR], simultaneous=[["LTE", "NR"]]),
+            "sim",
+        ),
+    ],
+    ids=["MB-4 over the limit", "wire", "MB-4 on request"],
+)
+def test_the_plan_brackets_a_run_and_expects_it_within_15_percent(sim_bench, source, bench):
+    plan = runs.plan(read_inputs(source, bench))
+    run = sim_bench.run(source, bench=bench)
+
+    for key in ("bench_time_s", "points"):
+        assert plan[key]["min"] <= run.summary[key] <= plan[key]["max"]
+        assert plan[key]["expected"] == pytest.approx(run.summary[key], rel=0.15)
+
+
+@pytest.mark.parametrize("ratio", [0.02, 1.5])
+def test_the_plan_brackets_a_device_that_is_far_from_typical(sim_bench, ratio):
+    data = sequence(body("back", "top"), bands=[by_hand(at="2412-2472 MHz")])
+    plan = runs.plan(read_inputs(data, "sim"))
+    run = sim_bench.run(data, {"bands": {"WLAN": {"ratio": ratio, "positions": {"top": 1.1}}}})
+
+    for key in ("bench_time_s", "points"):
+        assert plan[key]["min"] <= run.summary[key] <= plan[key]["max"]
+
+
+def test_the_planned_steps_are_the_prompts_of_the_run(sim_bench):
+    data = sequence(body("top", "left"), bands=[NR, by_hand(), lte()])
+    steps = runs.plan(read_inputs(data, "sim"))["operator_steps"]
+    sim_bench.run(data)
+
+    assert "set_tdd_pattern" in [prompt["action"] for prompt in asked(sim_bench)]
+    assert [step.split()[:4] for step in steps] == [p["text"].split()[:4] for p in asked(sim_bench)]
+
+
+def test_the_time_left_and_the_operator_s_next_step_are_foreseen(sim_bench):
+    low = lte(name="Low", range="900-905 MHz", control={"lte_band": 8, "bandwidth": "5 MHz"})
+    sim_bench.run(sequence(body("top", "left"), bands=[lte(), low, by_hand()]))
+
+    journal = events(sim_bench.folder)
+    steps = [event for event in journal if event["type"] == "step"]
+    starts_s = [event["t"] for event in journal if event["type"] == "attempt"]
+    prompts_s = [prompt["t"] for prompt in asked(sim_bench)]
+    for step in steps[1:]:  # the first has the bench to set up as well
+        assert step["time_left_s"] == pytest.approx(journal[-1]["t"] - step["t"], rel=0.25, abs=70)
+    for step, start_s in zip(steps, starts_s, strict=True):
+        needed_s = next(t for t in [*prompts_s, journal[-1]["t"]] if t > start_s)
+        assert step["operator_in_s"] == pytest.approx(needed_s - start_s, rel=0.25, abs=30)
+    assert all(a["time_left_s"] > b["time_left_s"] for a, b in pairwise(steps))
+
+
+def test_each_liquid_is_filled_once_and_the_plan_counts_as_the_run_does(tmp_path):
+    data, bench = bench_time.campaign_of(bands=4, states=2, faces=["top"])
+    liquids, placements, calls, *_ = bench_time.counted(data, bench, tmp_path)
+    plan = runs.plan(read_inputs(data, bench))
+
+    # In each liquid: both states, and the stronger again for its follow-ups (FRQ-3).
+    assert (liquids, placements) == (2, 6)
+    assert list(plan["changes"].values()) == [liquids, placements, calls]
+    assert list(plan["naive_changes"].values())[:2] == [4, 12]
