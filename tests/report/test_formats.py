@@ -12,6 +12,8 @@ import pytest
 
 import browser
 from campaigns import bench, by_hand, sequence
+from labctl.report import as_pdf
+from labctl.report.content import Report, Section, Text, table
 from labctl.testing import SimulatedBench
 from reports import assessed
 
@@ -133,3 +135,17 @@ def test_list_tabulates_runs_and_says_which_are_damaged(awkward, cli, tmp_path):
     assert cli("report", tmp_path / "b", "--format", "xlsx").code == 0  # nothing measured yet
     assert cli("list", tmp_path / "none").code == 2
     assert "no run" in cli("list", tmp_path / "notes").out
+
+
+def test_a_large_pdf_is_set_in_parts_and_loses_nothing(tmp_path, mocker):
+    mocker.patch.object(as_pdf, "_CELLS_IN_A_PART", 40)
+    long = list(table("Caption", ({"Heading": f"row-{n}."} for n in range(100))))
+    sections = [Section("First", long), Section("Last", [Text("The end")])]
+    report = Report("en", "Title", "Subject", Text("Verdict"), "MARK", "Footer", sections)
+    as_pdf.write(report, tmp_path / "large.pdf")
+    pages = [page.extract_text() for page in pypdf.PdfReader(tmp_path / "large.pdf").pages]
+    assert [re.search(r"Footer\s*(\d+)", page)[1] for page in pages] == ["1", "2", "3"]
+    assert all("MARK" in page and "Heading" in page for page in pages)
+    assert re.findall(r"row-(\d+)", "".join(pages)) == [str(n) for n in range(100)]
+    assert ["Verdict" in page for page in pages] == [True, False, False]
+    assert "2. Last" in pages[-1]

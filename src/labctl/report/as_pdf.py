@@ -1,7 +1,10 @@
 """A report as a PDF. Typst reads the content as JSON data, so no text can become its markup."""
 
+import io
 import json
 import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,37 +15,81 @@ from rich.cells import cell_len
 from labctl.report.content import Block, Cell, Facts, Figure, Report, Table, printable
 from labctl.report.plots import font_folders
 
+_Item = Block | str  # or a section's title
+_CELLS_IN_A_PART = 3000  # at about 30 kB of memory each
+_CELLS_LIKE_A_FIGURE = 45
+_CACHE_AGE = 10  # typst forgets a document after this many others
 _LINE = 128  # half-width characters across a page, at the tables' size
 _PADDING = 2
 _LONGEST_WORD = 14  # report.typ lets a longer one break anywhere
 
 
 def write(report: Report, path: Path) -> None:
+    parts = list(_parts(report))
+    if len(parts) == 1:
+        path.write_bytes(_compile(report, parts[0], first_page=1, whole=True))
+        return
+    from pypdf import PdfWriter
+
+    joined = PdfWriter()
+    for part in parts:
+        pdf = _compile(report, part, first_page=len(joined.pages) + 1, whole=False)
+        joined.append(io.BytesIO(pdf))
+        for _ in range(_CACHE_AGE + 1):
+            typst.compile(b"", ignore_system_fonts=True)
+    joined.add_metadata({"/Title": report.title})
+    joined.write(path)
+
+
+def _parts(report: Report) -> Iterator[list[_Item]]:
+    """Typst holds all that it lays out in memory, so a large report is set in parts."""
+    part: list[_Item] = []
+    cells = 0
+    for number, section in enumerate(report.sections, 1):
+        for item in (f"{number}. {section.title}", *_pieces(section.blocks)):
+            if cells >= _CELLS_IN_A_PART:
+                yield part
+                part, cells = [], 0
+            part.append(item)
+            if isinstance(item, Table):
+                cells += len(item.rows) * len(item.headings)
+            elif isinstance(item, Figure):
+                cells += _CELLS_LIKE_A_FIGURE
+    yield part
+
+
+def _pieces(blocks: list[Block]) -> Iterator[Block]:
+    for block in blocks:
+        if isinstance(block, Table):
+            step = _CELLS_IN_A_PART // len(block.headings) + 1
+            for start in range(0, len(block.rows), step):
+                yield replace(block, rows=block.rows[start : start + step])
+        else:
+            yield block
+
+
+def _compile(report: Report, items: list[_Item], first_page: int, whole: bool) -> bytes:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        sections = [
-            {
-                "title": section.title,
-                "blocks": [
-                    _block(block, folder / f"{i}-{j}.svg") for j, block in enumerate(section.blocks)
-                ],
-            }
-            for i, section in enumerate(report.sections)
-        ]
-        data = vars(report) | {
+        data = {
+            **{key: getattr(report, key) for key in ("language", "title", "mark", "footer")},
             "subject": printable(report.subject),
             "verdict": vars(report.verdict),
-            "sections": sections,
+            "first_page": first_page,
+            "whole": whole,
+            "blocks": [_block(item, folder / f"{n}.svg") for n, item in enumerate(items)],
         }
         (folder / "report.json").write_text(json.dumps(data), "utf-8")
         source = folder / "report.typ"
         source.write_bytes(files(__package__).joinpath(source.name).read_bytes())
         pdf = typst.compile(source, root=folder, font_paths=[*font_folders()])
     assert isinstance(pdf, bytes)
-    path.write_bytes(pdf)
+    return pdf
 
 
-def _block(block: Block, image: Path) -> dict[str, Any]:
+def _block(block: _Item, image: Path) -> dict[str, Any]:
+    if isinstance(block, str):
+        return {"kind": "section", "text": block}
     data: dict[str, Any]
     if isinstance(block, Figure):
         image.write_bytes(block.draw("svg"))

@@ -5,6 +5,7 @@ import math
 import re
 from pathlib import Path
 
+import PIL.Image
 from openpyxl import Workbook
 from openpyxl.drawing.image import Image
 from openpyxl.styles import Alignment, Font, PatternFill
@@ -35,10 +36,15 @@ def write(report: Report, path: Path) -> None:
         sheet.title(section.title)
         for block in section.blocks:
             sheet.add(block)
-    # openpyxl leaves its archive open after a failed write.
+    with path.open("wb") as file:  # given a path, openpyxl leaves it open after a failed write
+        workbook.save(file)
+
+
+def _small(png: bytes) -> io.BytesIO:
+    """With a palette, as openpyxl holds every picture in memory."""
     buffer = io.BytesIO()
-    workbook.save(buffer)
-    path.write_bytes(buffer.getbuffer())
+    PIL.Image.open(io.BytesIO(png)).quantize().save(buffer, "png")
+    return buffer
 
 
 class _Sheet:
@@ -69,7 +75,7 @@ class _Sheet:
                 self._append([Cell(name), cell])
         elif isinstance(block, Figure):
             self.title(block.caption)
-            image = Image(io.BytesIO(block.draw("png")))
+            image = Image(_small(block.draw("png")))
             self._sheet.add_image(image, f"A{self._row + 1}")
             self._row += math.ceil(image.height / _ROW_PX)
         elif isinstance(block, Text):
