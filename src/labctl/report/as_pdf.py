@@ -35,6 +35,7 @@ def write(report: Report, path: Path) -> None:
     for part in parts:
         pdf = _compile(report, part, first_page=len(joined.pages) + 1, whole=False)
         joined.append(io.BytesIO(pdf))
+        joined.reset_translation()  # or it keeps every part
         for _ in range(_CACHE_AGE + 1):
             typst.compile(b"", ignore_system_fonts=True)
     joined.add_metadata({"/Title": report.title})
@@ -82,7 +83,7 @@ def _compile(report: Report, items: list[_Item], first_page: int, whole: bool) -
         (folder / "report.json").write_text(json.dumps(data), "utf-8")
         source = folder / "report.typ"
         source.write_bytes(files(__package__).joinpath(source.name).read_bytes())
-        pdf = typst.compile(source, root=folder, font_paths=[*font_folders()])
+        pdf = typst.compile(source, root=folder, font_paths=[*font_folders()], pdf_tags=whole)
     assert isinstance(pdf, bytes)
     return pdf
 
