@@ -26,7 +26,7 @@ from labctl.files.journal import read_record
 from labctl.instruments.channels import find_band
 from labctl.model.grids import LiquidGrids
 from labctl.model.sequence import Sequence
-from labctl.procedures import campaign, sar, scanning
+from labctl.procedures import campaign, cube_scan, sar, scanning
 from labctl.rules import scan as rules
 from labctl.sequencer import runs
 from labctl.testing.simulated_bench import SimulatedBench
@@ -114,6 +114,8 @@ def common_practice():
             mock.patch.object(LiquidGrids, "bounds", property(bounds)),
             mock.patch.object(LiquidGrids, "lateral_side_mm", property(side_mm)),
             mock.patch.object(sar, "_TOO_CLOSE_TO_RANK", math.inf),
+            mock.patch.object(cube_scan, "_NEIGHBOUR_SHARE", math.inf),
+            mock.patch.object(cube_scan, "_NEGLIGIBLE_GAIN", math.inf),
             mock.patch.object(scanning, "POWER_EVERY", 10**9),
             mock.patch.dict(scanning.REVISIT_EVERY, sar_probe=10**9),
         ):

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from labctl.evaluation.area import local_maxima
+from labctl.evaluation.area import Maximum, local_maxima
 from labctl.evaluation.sar import Peak, cube_side_mm
 from labctl.model.grids import LiquidGrids, Sides, enlarged, shared_sides, sides_near
 from labctl.model.record import Scan
@@ -17,7 +17,7 @@ from labctl.procedures.volume_scan import has_field, scan_volume
 from labctl.results.fields import peak_of, sar_of, value_of, volume_of
 from labctl.rules.compare import at_least, below
 
-_MOST_ENLARGEMENTS = 8
+_MOST_ENLARGEMENTS = 16  # of one step each
 _MOST_REFINEMENTS = 2
 _NEIGHBOUR_SHARE = 0.4  # of the highest reading: a flank that could lead to a higher hot spot
 _NEGLIGIBLE_GAIN = 0.01  # by an estimate that errs high
@@ -103,14 +103,10 @@ def _tight_sides(bench: Bench, setup: Setup, scan: Scan) -> Sides:
         reach_mm = side_mm / 2 * (abs(math.cos(angle)) + abs(math.sin(angle)))
         sides = sides_near(grid, peak.x_mm, peak.y_mm, reach_mm + 0.5)
         return sides if any(sides) else (True, True, True, True)
-    # An area scan can show two hot spots as one. The second then rises towards a side.
-    highest, *others = local_maxima(grid.x_mm, grid.y_mm, sar_of(scan)[..., 0])
-    for other in (highest, *others):
-        apart = math.dist((other.x_mm, other.y_mm), (peak.x_mm, peak.y_mm)) > side_mm / 2
-        if apart and other.value >= _NEIGHBOUR_SHARE * highest.value:
-            sides = sides_near(grid, other.x_mm, other.y_mm, side_mm / 2)
-            if any(sides) and not _belongs_to_next_placement(bench, setup, other):
-                return sides
+    for other in _unseen_neighbours(bench, scan, peak, side_mm):
+        sides = sides_near(grid, other.x_mm, other.y_mm, side_mm / 2)
+        if any(sides) and not _belongs_to_next_placement(bench, setup, other):
+            return sides
     # Along a long hot spot the best cube stands at 45°, and a slight turn does not show that.
     if _turning_gain(scan, side_mm) < _NEGLIGIBLE_GAIN:
         return _NO_SIDE
@@ -120,6 +116,30 @@ def _tight_sides(bench: Bench, setup: Setup, scan: Scan) -> Sides:
         for low in (True, False)
     )
     return low_x, high_x, low_y, high_y
+
+
+def _unseen_neighbours(bench: Bench, cube: Scan, peak: Peak, side_mm: float) -> list[Maximum]:
+    """An area scan can show two hot spots as one. The second then rises towards the cube scan's
+    side. One that the area scan did show is left to SCN-10."""
+
+    def maxima(scan: Scan) -> list[Maximum]:
+        return local_maxima(scan.grid.x_mm, scan.grid.y_mm, sar_of(scan)[..., 0])
+
+    def apart_mm(a: Centre, b: Centre) -> float:
+        return math.dist((a.x_mm, a.y_mm), (b.x_mm, b.y_mm))
+
+    found = maxima(cube)
+    areas = [scan for scan in bench.attempt.scans if scan.kind == "area" and scan.complete]
+    return [
+        other
+        for other in found
+        if apart_mm(other, peak) > side_mm / 2 and other.value >= _NEIGHBOUR_SHARE * found[0].value
+        if not any(
+            apart_mm(seen, other) < min(side_mm, apart_mm(seen, peak))
+            for area in areas[-1:]
+            for seen in maxima(area)
+        )
+    ]
 
 
 def _turning_gain(scan: Scan, side_mm: float) -> float:

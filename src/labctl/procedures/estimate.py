@@ -103,7 +103,7 @@ def measurement_cost(
     search = cost(grids.search()) + references
     # A cube scan with little room to spare is often widened by a line or two.
     widened = cost(enlarged(cube, (True, False, True, False)))
-    widening = 0.3 if cube.x_mm[-1] - cube.x_mm[0] < 27 else 0.1
+    widening = 0.3 if cube.x_mm[-1] - cube.x_mm[0] < 27 else 0.05
     peak = cost(cube) * (1 - widening) + widened * widening + recheck
     most = search + cost(enlarged(area, _EVERY_SIDE), True) + cost(grids.cube(0, 0, lateral=0.6))
     return Bracket(
