@@ -54,9 +54,9 @@ def main(arguments: list[str] | None = None) -> None:
         # Exit 1 is a verdict here, but typer gives it for a closed pipe or input too.
         cause = ended.__context__
         cause = cause and (cause.__cause__ or cause)
-        if ended.code == 1 and isinstance(cause, OSError | EOFError):
+        if ended.code == 1 and isinstance(cause, BrokenPipeError):
             sys.exit(LabctlError.exit_code)
-        if ended.code == 130 and isinstance(cause, KeyboardInterrupt):
+        if ended.code in (1, 130) and isinstance(cause, EOFError | KeyboardInterrupt):
             _fail(cause, "--json" in arguments)
         raise
     except (Exception, KeyboardInterrupt) as error:

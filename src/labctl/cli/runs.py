@@ -108,7 +108,7 @@ def _drive(folder: Path, yes: bool, as_json: bool, work: Callable[["Session"], "
             record = work(session)
             session.interrupts.ignore()
             code = _show(folder, record, as_json)
-        except (Exception, KeyboardInterrupt) as error:
+        except BaseException as error:
             session.interrupts.ignore()
             if session.record is None:  # nothing was started
                 raise

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.evaluation.area import local_maxima
 from labctl.model.grids import AirGrids, enlarged
@@ -14,9 +15,11 @@ from labctl.procedures.bench import Bench, Disturbed
 from labctl.procedures.drift_check import Drift, drift_check, strongest_point
 from labctl.procedures.scanning import run_scan, scene
 from labctl.procedures.steadiness import (
+    ONE_READING_SHARE,
     Recheck,
     held_share,
     require_live_axes,
+    require_not_lower,
     require_sure_verdict,
 )
 from labctl.results.fields import area_cm2_of, by_polarisation, density_of
@@ -25,7 +28,8 @@ INDEPENDENT_DB = 0.1  # IPD-4: the most that the scan's outer rim may add
 _MOST_ENLARGEMENTS = 4
 _SOURCE_SHARE = 0.25  # a peak of the search this high gets covered too
 _RECHECK_FROM = 0.2  # of a plane's highest reading
-_MOST_ROWS, _MOST_COLUMNS = 9, 5
+_SLIGHT_HOLLOW = 0.02  # likewise
+_MOST_ROWS, _MOST_COLUMNS, _MOST_HOLLOWS = 12, 3, 3
 
 
 def scan_ipd(bench: Bench, setup: Setup) -> Attempt:
@@ -90,25 +94,39 @@ def _independent_of_area(setup: Setup, planes: tuple[Scan, ...]) -> bool:
 
 
 def _recheck(bench: Bench, setup: Setup, plane: Scan, point: Grid, last: Recheck | None) -> Recheck:
-    """Reads the strong places again while the probe is still turned this way. The rows next to
-    them count too, since a row that was scanned during a dip is not among the strong."""
+    """Reads across the strong rows again while the probe is still turned this way. The rows next
+    to them count too, since a row that was scanned during a dip is not among the strong."""
     grid, power = plane.grid, plane.power()[..., 0]
-    strong = power >= _RECHECK_FROM * power.max()
+    strong = power >= min(_RECHECK_FROM * power.max(), power.max())
     rows = np.flatnonzero(np.convolve(strong.any(axis=1), np.ones(3), "same"))
-    columns = np.flatnonzero(strong.any(axis=0))
-    x_mm, y_mm = (
-        tuple(lines[i] for i in some[:: math.ceil(len(some) / most) or 1])
-        for lines, some, most in (
-            (grid.x_mm, rows, _MOST_ROWS),
-            (grid.y_mm, columns, _MOST_COLUMNS),
-        )
-    )
-    places = replace(
-        grid, x_mm=x_mm or grid.x_mm[:1], y_mm=y_mm or grid.y_mm[:1], z_mm=grid.z_mm[:1]
-    )
-    if last and last.again.grid == places:  # the area has grown, and they are the same
-        return last
-    again = run_scan(bench, setup, "recheck", places)
-    if places.size > 1:
-        require_live_axes(bench, again)
-    return Recheck(plane, again, point)
+    x_mm = tuple(grid.x_mm[i] for i in _spread(rows, _MOST_ROWS))
+    y_mm = tuple(grid.y_mm[j] for j in _spread(np.flatnonzero(strong.any(axis=0)), _MOST_COLUMNS))
+    places = replace(grid, x_mm=x_mm, y_mm=y_mm, z_mm=grid.z_mm[:1])
+    if last is None or last.again.grid != places:  # they can be the same after the area has grown
+        last = Recheck(plane, run_scan(bench, setup, "recheck", places), point)
+        require_live_axes(bench, last.again)
+    _recheck_hollows(bench, setup, plane)
+    return last
+
+
+def _spread(indices: NDArray[np.intp], most: int) -> list[int]:
+    return [int(part[len(part) // 2]) for part in np.array_split(indices, min(most, len(indices)))]
+
+
+def _recheck_hollows(bench: Bench, setup: Setup, plane: Scan) -> None:
+    """Reads again where a row lies furthest below the rows around it. A few lost readings weigh
+    little in a sum, but they mislead the reconstruction."""
+    grid, power = plane.grid, np.maximum(plane.power(), 0)
+    padded = np.pad(power, ((2, 2), (0, 0), (0, 0)))
+    far_left, left, _, right, far_right = (padded[i : i + len(power)] for i in range(5))
+    across = np.minimum(np.maximum(far_left, left), np.maximum(right, far_right))
+    hollow = np.maximum(across, np.sqrt(left * right)) - power
+    slight = _SLIGHT_HOLLOW * float(power.max())
+    for _ in range(_MOST_HOLLOWS):
+        i, j, k = np.unravel_index(np.argmax(hollow), hollow.shape)
+        if hollow[i, j, k] <= slight:
+            return
+        place = replace(grid, x_mm=(grid.x_mm[i],), y_mm=(grid.y_mm[j],), z_mm=(grid.z_mm[k],))
+        again = float(run_scan(bench, setup, "recheck", place).power().item())
+        require_not_lower(bench, power[i, j, k] + slight, again, ONE_READING_SHARE, "The scan")
+        hollow[i] = 0

@@ -15,7 +15,7 @@ from labctl.model.setup import Grid
 from labctl.procedures.bench import Bench, Disturbed
 from labctl.procedures.scanning import reference_scan, run_scan
 from labctl.procedures.site_check import noise_at
-from labctl.rules.corrections import drift_factor
+from labctl.rules.corrections import DRIFT_PERCENT, drift_factor
 
 # How far the power may dip without DRF-2 making up for it: its 5 %, and 1 % for noise.
 STEADY_SHARE = 0.94
@@ -74,10 +74,10 @@ def held_share(bench: Bench, rechecks: Sequence[Recheck], drift_percent: float) 
 
 def require_sure_verdict(result: Measurement, share: float) -> None:
     """Each check allows for noise. Near the limit, their allowances must not add up to a pass."""
-    at_full_power = result.reported / (share * result.factors.drift) if share > 0 else 0.0
-    if not (result.over_limit or result.setup.is_system_check) and (
-        STEADY_SHARE * at_full_power > result.limit
-    ):
+    if result.over_limit or result.setup.is_system_check:
+        return
+    at_full_power = result.reported / (result.factors.drift * max(share, 1e-9))
+    if at_full_power * (1 - DRIFT_PERCENT / 100) > result.limit:
         message = f"The power was {100 * (1 - share):.0f} % down, enough to change the verdict."
         raise Disturbed("DUT-2", message)
 

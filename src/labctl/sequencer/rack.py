@@ -69,7 +69,7 @@ class Rack:
     def disconnect(self, slot: str) -> None:
         self._connected.pop(slot, None)
         if slot in self._made:
-            with contextlib.suppress(Exception):  # it should not fail, but a driver may
+            with contextlib.suppress(Exception, SystemExit):  # it should not fail, but a driver may
                 self._made[slot].close()
 
     def identify(self, slots: Iterable[str]) -> dict[str, dict[str, str] | None]:

@@ -1,0 +1,205 @@
+"""Random faults and real kills on the simulated bench, against labctl's three promises.
+
+    python benchmarks/fault_campaign.py [--runs 1000] [--kills 200] [--seed 0]
+
+It then takes guards out, one at a time, to show that it would notice. The exit code is 1 if a
+promise is broken, or if a missing guard goes unnoticed. The kills need POSIX.
+"""
+
+import argparse
+import os
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from itertools import count
+from unittest import mock
+
+from fault_cases import DEVICES, draw
+from fault_trials import OVER, trial
+from labctl.files import journal
+from labctl.model import stages
+from labctl.procedures import drift_check, ipd, sar, volume_scan
+from labctl.sequencer import session
+
+PROMISES = {"lost": "readings lost", "unsafe": "unsafe ends", "false_pass": "false passes"}
+_WIRE_EVERY = 16
+_MOST_TRIES = 60  # for a missing guard to show
+
+
+def _buffered(writer, reader, write, real=journal.Writer.__init__):
+    """Lines wait in memory, as they do behind an ordinary file object."""
+    waiting = []
+
+    def write_later(descriptor, line):
+        waiting.append(line)
+        if len(waiting) == 40 or b'"type":"reading"' not in line:
+            write(descriptor, b"".join(waiting))
+            waiting.clear()
+        return len(line)
+
+    real(writer, reader, write_later)
+
+
+def _nothing(*arguments):
+    return None
+
+
+def _steady(*arguments):
+    return 1.0
+
+
+@dataclass(frozen=True)
+class Guard:
+    """How to take it out, and the part of the campaign that should then break this promise."""
+
+    promise: str
+    patches: list
+    cases: dict = field(default_factory=dict)
+    kills: int = 0
+
+
+_SAR = {"device": "SAR, operator"}
+_DIPS = {"kinds": ["power_step", "call_drop"]}
+GUARDS = {
+    "each reading written at once": Guard(
+        "lost", [(journal.Writer, "__init__", _buffered)], _SAR, kills=1
+    ),
+    "making safe at a stop": Guard("unsafe", [(session, "end_safely", lambda *_: [])], _SAR),
+    "making safe at a start": Guard("unsafe", [(session, "begin_safely", _nothing)], _SAR, kills=1),
+    "the move guard": Guard(
+        "unsafe", [(stages.Guard, "route", lambda _, start, end: [end])], {"device": "SAR, head"}
+    ),
+    "a repeat held against the earlier try": Guard(
+        "false_pass", [(drift_check, "require_as_high_as_before", _steady)], _SAR | _DIPS
+    ),
+    "the cube's roughness and recheck": Guard(
+        "false_pass",
+        [(sar, "recheck_cube", _steady), (volume_scan, "ROUGHNESS_LIMIT", 1e9)],
+        _SAR | _DIPS,
+    ),
+    "the plane's watch and recheck": Guard(
+        "false_pass",
+        [
+            (ipd, "held_share", _steady),
+            (ipd, "_recheck_hollows", _nothing),
+            (drift_check, "require_no_dip", _nothing),
+        ],
+        {"device": "IPD, vector"} | _DIPS,
+    ),
+}
+
+
+def tries_to_notice(name, seed=0):
+    """How many runs it takes until the promise breaks without this guard. None if it holds."""
+    guard = GUARDS[name]
+    for tried in range(1, _MOST_TRIES + 1):
+        case = draw(seed + tried, **guard.cases)
+        with ExitStack() as stack:
+            for patch in guard.patches:
+                stack.enter_context(mock.patch.object(*patch))
+            if getattr(trial(case, guard.kills), guard.promise):
+                return tried
+    return None
+
+
+def faulty(seed):
+    return trial(draw(seed, wire=seed % _WIRE_EVERY == 0))
+
+
+def killed(seed):
+    """Twice, so that the second kill meets a resume. Half of the runs have a fault too."""
+    return trial(draw(seed, wire=seed % _WIRE_EVERY == 0, faults=seed // 2 % 2), kills=2)
+
+
+def noisy(seed):
+    """A sound bench that repeats poorly, on which no guard should speak."""
+    case = draw(seed, faults=0)
+    probe = {"noise": "1 %", "position_error": "0.1 mm"}
+    return trial(replace(case, scenario={**case.scenario, "probe": probe}))
+
+
+def breaches(outcome):
+    found = [*outcome.lost, *outcome.unsafe, *outcome.false_pass, *outcome.crashes]
+    case = outcome.case
+    return [f"seed {case.seed}, {case.device}, {case.scenario['faults']}: {it}" for it in found]
+
+
+def _gathered(outcomes):
+    """Breaches are printed as they come."""
+    gathered = []
+    for outcome in outcomes:
+        gathered.append(outcome)
+        for line in breaches(outcome):
+            print("BREACH", line, flush=True)
+        if len(gathered) % 100 == 0:
+            print(f"{len(gathered)} runs", file=sys.stderr)
+    return gathered
+
+
+def _report(title, outcomes):
+    ended = [o for o in outcomes if o.verdict]
+    compliant = [o for o in ended if o.true_ratio < 1]
+    verdicts, tally = Counter(o.verdict for o in compliant), Counter()
+    for outcome in outcomes:
+        tally.update(outcome.tally)
+    rows = {
+        "runs": len(outcomes),
+        "on the wire": sum(o.case.wire for o in outcomes),
+        f"truly {OVER} times the limit or more": sum(o.true_ratio >= OVER for o in ended),
+        "faults drawn": sum(len(o.case.scenario["faults"]) for o in outcomes),
+        "faults that struck": sum(len(o.struck) for o in outcomes),
+        **dict(sorted(tally.items())),
+        **{words: sum(bool(getattr(o, key)) for o in outcomes) for key, words in PROMISES.items()},
+        "crashes": sum(bool(o.crashes) for o in outcomes),
+        "compliant devices": len(compliant),
+        "of those, failed": verdicts["fail"],
+        "of those, invalid": verdicts["invalid"],
+    }
+    print(f"\n{title}")
+    for words, number in rows.items():
+        print(f"  {words:<40}{number:>9,}")
+    judged = sorted((o for o in ended if o.reported_over_true), key=lambda o: o.reported_over_true)
+    for worst in judged[:3]:
+        percent = 100 * (1 - worst.reported_over_true)
+        where = f"seed {worst.case.seed}, {worst.case.device}, {worst.verdict}"
+        print(f"  {'worst under-reading':<40}{percent:>7.1f} %  ({where})")
+    print("  by device:", dict(Counter(o.case.device for o in outcomes)))
+    print("  struck:", dict(Counter(kind for o in outcomes for kind in o.struck)), flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=1000, help="with one to three faults")
+    parser.add_argument("--kills", type=int, default=200, help="two in each further run")
+    parser.add_argument("--noisy", type=int, default=100, help="runs with no fault")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep-guards", action="store_true", help="take none out")
+    asked, started_s = parser.parse_args(), time.monotonic()
+    for name in DEVICES:  # once, before the workers fork
+        draw(0, device=name)
+    seeds, outcomes, unnoticed = count(asked.seed), [], False
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        for title, one, number in (
+            ("Random faults", faulty, asked.runs),
+            ("Kills", killed, -(-asked.kills // 2)),
+            ("A sound bench with 1 % noise and 0.1 mm position error", noisy, asked.noisy),
+        ):
+            part = _gathered(pool.map(one, [next(seeds) for _ in range(number)]))
+            _report(title, part)
+            outcomes += part
+        names = [] if asked.keep_guards else list(GUARDS)
+        print("\nWith a guard taken out")
+        for name, tries in zip(names, pool.map(tries_to_notice, names), strict=True):
+            seen = f"{PROMISES[GUARDS[name].promise]} in run {tries}" if tries else "NOT NOTICED"
+            print(f"  {name:<40}{seen}", flush=True)
+            unnoticed |= tries is None
+    cpu_s = sum(os.times()[:4])
+    print(f"\n{time.monotonic() - started_s:.0f} s, and {cpu_s:.0f} s of processor time")
+    return int(unnoticed or any(map(breaches, outcomes)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
