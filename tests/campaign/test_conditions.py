@@ -105,7 +105,7 @@ def test_liq_3_an_earlier_run_s_check_is_reused_only_while_it_holds(sim_bench):
 
 
 def test_liq_4_a_three_day_apd_series_checks_every_two_days_and_at_its_end(sim_bench):
-    slow = bench(timing={"reading": "75 s"})
+    slow = bench(timing={"reading": "90 s"})
     data = sequence(
         body("back", "front", "left", "right", "top", "bottom", kind="apd"),
         bands=[by_hand(at="6.5 GHz")],
