@@ -230,6 +230,14 @@ def parse_range(value: object, dimension: Dimension) -> tuple[float, float]:
     return edges
 
 
+def format_beside(value: float, limit: float) -> str:
+    """Four digits, or as many more as keep a value that is over its limit from looking equal."""
+    digits = 4
+    while value > limit >= float(f"{value:.{digits}g}"):
+        digits += 1
+    return f"{value:.{digits}g}"
+
+
 def format_frequency(frequency_hz: float) -> str:
     for unit, scale, start_hz in (("GHz", 1e9, 1e10), ("MHz", 1e6, 1e6), ("kHz", 1e3, 1e3)):
         if frequency_hz >= start_hz:

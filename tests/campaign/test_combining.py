@@ -1,5 +1,6 @@
 """Several bands at once, in one run and across runs, and system checks across runs."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -249,3 +250,17 @@ def test_ipd_5_a_close_call_in_the_reactive_near_field_is_no_pass(sim_bench, rat
     run = sim_bench.run(data, {"bands": {"WLAN": {"ratio": ratio}}})
 
     assert (run.verdict, "IPD-5" in rules(run, "warning")) == (verdict, True)
+
+
+@pytest.mark.parametrize("apart_mm", [20, 24, 34])
+def test_mb_2_sees_an_overlap_between_the_area_scan_s_points(sim_bench, apart_mm):
+    spots = spot(9, 8, width_mm=11), spot(9 - apart_mm, 8, width_mm=11)
+    _, combined = two_bands(sim_bench, spots, (0.4, 0.4), combine="MB-2")
+
+    # Equal Gaussians at the surface: the sum's maximum in closed form, bar their faint skirts.
+    x_mm = np.linspace(0, apart_mm, 200)
+    summed = np.exp(-(x_mm**2) / 242) + np.exp(-((x_mm - apart_mm) ** 2) / 242)
+    assert combined["steps"]["MB-2 excess_percent"] == pytest.approx(
+        100 * (summed.max() - 1), abs=7
+    )
+    assert combined["method"] == ("MB-2" if apart_mm == 34 else "MB-1")

@@ -146,3 +146,10 @@ def test_dates(value):
 def test_bad_dates(value, cause):
     with pytest.raises(InputError, match=cause):
         parse_date(value)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(2.00002, "2.00002"), (1.99998, "2"), (2.3456, "2.346")]
+)
+def test_a_value_over_its_limit_never_prints_as_the_limit(value, text):
+    assert units.format_beside(value, 2) == text

@@ -10,6 +10,7 @@ from labctl.instruments.roles import Probe
 
 _EACH_AXIS = BeforeValidator(
     lambda value: value if isinstance(value, list | tuple) else [value] * 3,
+    json_schema_input_type=float | str | list[float | str],
 )
 _Dcp = Annotated[float, Field(gt=0), schema.Quantity(units.VOLTAGE)]
 # For x, y and z. One value stands for all three.

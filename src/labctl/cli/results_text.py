@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from labctl.cli.common import finding_lines
 from labctl.model.measurement import Measurement
 from labctl.results.assessment import Assessment
-from labctl.units import format_duration, format_frequency
+from labctl.units import format_beside, format_duration, format_frequency
 
 
 def columns(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -31,7 +31,7 @@ def measurement_cells(result: Measurement) -> list[str]:
         str(setup.place),
         setup.quantity,
         f"{result.measured:.4g}",
-        f"{result.reported:.4g}",
+        format_beside(result.reported, result.limit),
         f"{result.limit:g} {result.unit}" + ("  OVER" if result.over_limit else ""),
     ]
 
@@ -70,14 +70,15 @@ def result_lines(folder: Path, assessment: Assessment) -> Iterator[str]:
             f"{check_['unit']} at 1 W, {check_['deviation_percent']:+.1f} % from its certificate"
         )
     for sar in assessment.combined_sar:
-        yield f"{' + '.join(sar.bands)}, {sar.place}: {sar.value:.4g} W/kg by {sar.method}"
+        value = format_beside(sar.value, sar.limit)
+        yield f"{' + '.join(sar.bands)}, {sar.place}: {value} W/kg by {sar.method}"
     for total in assessment.total_exposure:
-        bands = " + ".join(total.ratios)
-        yield f"{bands}, {total.place}: exposure ratio {total.ter:.3f} by {total.method}"
+        bands, ter = " + ".join(total.ratios), format_beside(total.ter, 1)
+        yield f"{bands}, {total.place}: exposure ratio {ter} by {total.method}"
     for survey in assessment.surveys:
         for ratio in survey.judged.ratios:
             replaced = "" if ratio.counts else " (replaced by a later rule)"
-            yield f"{ratio.rule} {ratio.name}: {ratio.ratio:.3f}{replaced}"
+            yield f"{ratio.rule} {ratio.name}: {format_beside(ratio.ratio, 1)}{replaced}"
     yield from finding_lines(assessment.findings)
     if record.stop:
         yield f"Stopped: {record.stop['reason']}"

@@ -9,14 +9,13 @@ from labctl.instruments.roles import Probe
 from labctl.model.bench import BenchFile
 from labctl.model.geometry import Scene
 from labctl.model.matrix import usable_mm
-from labctl.model.setup import Grid, Setup
+from labctl.model.setup import LARGEST_GRID_POINTS, Grid, Setup
 from labctl.rules import scan
 from labctl.rules.compare import above, ceiling
 from labctl.rules.liquid import free_space_wavelength_mm
 
 Axis = tuple[float, ...]
 Sides = tuple[bool, bool, bool, bool]  # low x, high x, low y, high y
-LARGEST_GRID_POINTS = 4_000_000
 _GRADING = 1.49  # a little under SCN-5's 1.5, so that rounding to a micrometre cannot break it
 _DISTANCE_SHARE = 0.85  # of SCN-2's bound, which shrinks in a liquid that is up to 10 % off
 _CUBE_PLAY_MM = 1.5  # beyond the averaging cube's side; the scan grows if the cube needs more

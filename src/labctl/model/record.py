@@ -17,7 +17,7 @@ from labctl.instruments.roles import Sweep
 from labctl.model.bench import BenchFile
 from labctl.model.measurement import Measurement
 from labctl.model.sequence import Sequence
-from labctl.model.setup import Grid, Sensor, Setup
+from labctl.model.setup import LARGEST_GRID_POINTS, Grid, Sensor, Setup
 
 FORMAT_VERSION = 1
 Event = dict[str, Any]
@@ -266,6 +266,8 @@ class Record:
         attempt = self.attempts[event["attempt"]] if event["attempt"] else None
         extends = self.scans[event["extends"]] if event["extends"] else None
         grid = decode(Grid, event["grid"])
+        if not 0 < grid.size <= LARGEST_GRID_POINTS:
+            raise ValueError(f"a scan of {grid.size} readings")
         scan = Scan(event["id"], event["kind"], event["sensor"], grid, attempt, extends)
         self.scans[scan.id] = scan
         if attempt:

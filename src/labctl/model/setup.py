@@ -12,6 +12,7 @@ from labctl.units import format_frequency
 
 StageName = Literal["flat", "head", "air"]
 Sensor = Literal["sar_probe", "ipd_probe", "vector_probe", "air_probe"]
+LARGEST_GRID_POINTS = 4_000_000
 REFERENCE_SOURCE = "reference source"  # the position of a system check
 
 

@@ -17,6 +17,7 @@ from labctl.results.shares import shares_of
 from labctl.results.survey import Survey, surveys
 from labctl.results.system_checks import currency_findings, history, system_check_summary
 from labctl.rules.limits import RULES
+from labctl.units import format_beside
 
 Verdict = Literal["pass", "fail", "invalid"]
 _CLOSE_CALL = 10**-0.15
@@ -132,8 +133,8 @@ def _limit_findings(
     for share in shares:
         if (result := share.result).over_limit:
             message = (
-                f"{result.setup}: {result.reported:.4g} {result.unit} is over the limit of "
-                f"{result.limit:g} {result.unit}."
+                f"{result.setup}: {format_beside(result.reported, result.limit)} {result.unit} "
+                f"is over the limit of {result.limit:g} {result.unit}."
             )
             if replaced_by_apd(share, shares):
                 findings.append(
@@ -143,14 +144,14 @@ def _limit_findings(
                 findings.append(Finding(RULES[result.setup.quantity], "error", message))
     for sar in (sar for sar in combined if sar.over_limit):
         message = (
-            f"{' + '.join(sar.bands)}, {sar.place}: {sar.value:.4g} W/kg together is over the "
-            f"limit of {sar.limit:g} W/kg."
+            f"{' + '.join(sar.bands)}, {sar.place}: {format_beside(sar.value, sar.limit)} W/kg "
+            f"together is over the limit of {sar.limit:g} W/kg."
         )
         findings.append(Finding(sar.method, "error", message))
     for total in (total for total in totals if total.over_limit):
         message = (
             f"{' + '.join(total.ratios)}, {total.place}: the total exposure ratio of "
-            f"{total.ter:.4g} is over 1."
+            f"{format_beside(total.ter, 1)} is over 1."
         )
         findings.append(Finding(total.method, "error", message))
     return findings

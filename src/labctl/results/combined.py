@@ -91,7 +91,11 @@ def _by_highest_band(result: CombinedSar, bands: Bands, head: bool) -> CombinedS
     """MB-2. A band that decays slowly counts for more in 10 g than its area scan shows, so the
     maps must be apart both as scanned and when scaled to their 10 g values."""
     scans = [
-        [(maps.area_map(share.attempt), share.result) for share in shares if share.attempt]
+        [
+            (maps.refined(maps.area_map(share.attempt)), share.result)
+            for share in shares
+            if share.attempt
+        ]
         for shares in bands.values()
     ]
     as_scanned = [[maps.scaled(area, r.factors.product) for area, r in band] for band in scans]

@@ -5,10 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labctl.model.grids import LARGEST_GRID_POINTS
 from labctl.model.record import Event, Record, Scan
-
-_MOST_READINGS = 4 * LARGEST_GRID_POINTS  # with repeats
 
 
 class Consistency:
@@ -55,8 +52,6 @@ class Consistency:
             scan = record.scans[event["id"]]
             if scan.id != len(self._taken) + 1:
                 yield "the scan's number is out of order"
-            if not 0 < scan.grid.size <= _MOST_READINGS:
-                yield "no run has a grid of this size"
             if (inner := scan.extends) and (
                 inner.attempt is not scan.attempt or not inner.complete
             ):

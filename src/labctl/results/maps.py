@@ -4,15 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from labctl.evaluation.area import even_axis, interpolate
 from labctl.evaluation.combining import Map, estimated_average_map, sum_maps
 from labctl.model.record import Attempt
 from labctl.results import fields
+from labctl.rules.combining import MAP_STEP_MM
 
 
 def area_map(attempt: Attempt) -> Map:
     """The area scan's SAR in W/kg, uncorrected."""
     (area,) = attempt.evidence["area"]
     return Map(np.array(area.grid.x_mm), np.array(area.grid.y_mm), fields.sar_of(area)[..., 0])
+
+
+def refined(found: Map) -> Map:
+    """On a fine grid, so that a peak between the readings counts at its full height."""
+    x_mm, y_mm = (even_axis(axis[0], axis[-1], MAP_STEP_MM) for axis in (found.x_mm, found.y_mm))
+    return Map(x_mm, y_mm, interpolate(found.x_mm, found.y_mm, found.values, x_mm, y_mm))
 
 
 def average_map(attempt: Attempt) -> Map:
