@@ -3,13 +3,11 @@
 import importlib
 import inspect
 import os
-import re
 import runpy
 import subprocess
 import sys
 import tomllib
 from contextlib import closing
-from functools import partial
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from xml.etree import ElementTree
@@ -230,16 +228,3 @@ def test_the_public_names_need_neither_pytest_nor_a_transport_library():
         "FakeScpi; assert not {'pytest', 'pyvisa', 'serial'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_the_manuals_examples_pass():
-    manual = (LIQUID_CHECK.parents[1] / "docs" / "writing-a-driver.md").read_text("utf-8")
-    code = "\n".join(re.findall(r"(?s)```python\n(.*?)```", manual))
-    exec(code, examples := {})
-    examples["test_a_reading"]()
-    fake = examples["FakeT100"]()
-    driver = fake.driver(examples["AcmeT100"], averaging="2 s")
-    driver.connect()
-    examples["TestAcmeT100"]().test_reads_afresh_in_celsius(
-        driver, partial(setattr, fake, "celsius")
-    )

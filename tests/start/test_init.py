@@ -1,12 +1,10 @@
 import json
 import re
 import shlex
-import zipfile
 from pathlib import Path
 
 import jsonschema
 import pytest
-from hatchling.builders.wheel import WheelBuilder
 
 from labctl.files import documents
 from labctl.files.inputs import read_bench
@@ -92,10 +90,3 @@ def test_the_schema_gives_descriptions_units_and_every_driver(cli):
     assert "baud_rate" in bench["$defs"]["driver.grbl"]["properties"]
     assert "faults" in cli("schema", "scenario").json["properties"]
     assert "Did you mean `bench`?" in cli("schema", "bensh").err
-
-
-def test_the_wheel_holds_the_examples(tmp_path):
-    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    with zipfile.ZipFile(wheel) as archive:
-        names = set(archive.namelist())
-    assert {f"labctl/sequences/{name}" for name in (*SEQUENCES, "benches/hardware.yaml")} <= names

@@ -267,7 +267,7 @@ class Record:
         extends = self.scans[event["extends"]] if event["extends"] else None
         grid = decode(Grid, event["grid"])
         if not 0 < grid.size <= LARGEST_GRID_POINTS:
-            raise ValueError(f"a scan of {grid.size} readings")
+            raise ValueError(f"no run has a grid of {grid.size} readings")
         scan = Scan(event["id"], event["kind"], event["sensor"], grid, attempt, extends)
         self.scans[scan.id] = scan
         if attempt:

@@ -1,0 +1,90 @@
+"""The manual's `console` and `python` blocks are run; its other commands and links are checked."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import labctl
+from campaigns import body, sequence
+from labctl.cli.app import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def each_page(*languages):
+    pages = [p for p in PAGES if not languages or any(blocks(p, each) for each in languages)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual") / "first"
+    labctl.run_sequence(sequence(body("back", "top")), "sim", folder, yes=True)
+    return folder
+
+
+@each_page("console", "python")
+def test_a_page_s_examples_run(page, tmp_path, monkeypatch, cli, first_run):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "sequences", "sequences")
+    shutil.copytree(first_run, "runs/first")
+    for line in "".join(blocks(page, "console")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        else:
+            ran = cli(*arguments)
+            assert (program, ran.code) == ("labctl", 0), f"{line}\n{ran.err}"
+    code = "\n".join(blocks(page, "python"))
+    if re.search(r"^(def test_|class Test)", code, re.MULTILINE):
+        Path("test_page.py").write_text(code, "utf-8")
+        tested = subprocess.run(
+            [sys.executable, "-m", "pytest", "-q"], capture_output=True, text=True
+        )
+        assert tested.returncode == 0, tested.stdout
+    else:
+        exec(code, {})
+
+
+@each_page()
+def test_a_page_names_only_commands_and_flags_that_exist(page):
+    for line in re.findall(
+        r"(?:`|^ *|\.py )labctl ((?:[a-z]+)[^`\n]*)", page.read_text("utf-8"), re.MULTILINE
+    ):
+        command, words = typer.main.get_command(app), line.split()
+        if words[0] not in command.commands:
+            continue  # a sentence about labctl
+        while words and hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        known = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
+        assert set(re.findall(r"--[a-z-]+", line)) <= known, line
+
+
+@each_page()
+def test_a_page_s_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_python_sequence_stops_where_it_no_longer_matters(tmp_path):
+    command = [sys.executable, ROOT / "sequences/own_steps.py"]
+    printed = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+
+    run = labctl.open_run(tmp_path / "runs/own-steps")
+    assert [m["reported"] < 1.2 for m in run.measurements] == [False, False, True]
+    assert printed.count("(simulated)") == 3
