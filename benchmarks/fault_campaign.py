@@ -1,6 +1,6 @@
 """Random faults and real kills on the simulated bench, against labctl's three promises.
 
-    python benchmarks/fault_campaign.py [--runs 1000] [--kills 200] [--seed 0]
+    python benchmarks/fault_campaign.py [--runs 1000] [--killed 120] [--seed 0]
 
 It then takes guards out, one at a time, to show that it would notice. The exit code is 1 if a
 promise is broken, or if a missing guard goes unnoticed. The kills need POSIX.
@@ -14,7 +14,6 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from itertools import count
 from unittest import mock
 
 from fault_cases import DEVICES, draw
@@ -162,10 +161,13 @@ def _report(title, outcomes):
     for words, number in rows.items():
         print(f"  {words:<40}{number:>9,}")
     judged = sorted((o for o in ended if o.reported_over_true), key=lambda o: o.reported_over_true)
-    for worst in judged[:3]:
+    for worst in judged[:1]:
         percent = 100 * (1 - worst.reported_over_true)
         where = f"seed {worst.case.seed}, {worst.case.device}, {worst.verdict}"
         print(f"  {'worst under-reading':<40}{percent:>7.1f} %  ({where})")
+    if judged:
+        percent = 100 * (judged[-1].reported_over_true - 1)
+        print(f"  {'worst over-reading':<40}{percent:>7.1f} %  (seed {judged[-1].case.seed})")
     print("  by device:", dict(Counter(o.case.device for o in outcomes)))
     print("  struck:", dict(Counter(kind for o in outcomes for kind in o.struck)), flush=True)
 
@@ -173,21 +175,21 @@ def _report(title, outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=1000, help="with one to three faults")
-    parser.add_argument("--kills", type=int, default=200, help="two in each further run")
+    parser.add_argument("--killed", type=int, default=120, help="runs with up to two kills")
     parser.add_argument("--noisy", type=int, default=100, help="runs with no fault")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep-guards", action="store_true", help="take none out")
     asked, started_s = parser.parse_args(), time.monotonic()
     for name in DEVICES:  # once, before the workers fork
         draw(0, device=name)
-    seeds, outcomes, unnoticed = count(asked.seed), [], False
+    outcomes, unnoticed = [], False
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        for title, one, number in (
-            ("Random faults", faulty, asked.runs),
-            ("Kills", killed, -(-asked.kills // 2)),
-            ("A sound bench with 1 % noise and 0.1 mm position error", noisy, asked.noisy),
+        for title, one, first, number in (
+            ("Random faults", faulty, 0, asked.runs),
+            ("Kills", killed, 1000, asked.killed),
+            ("A sound bench with 1 % noise and 0.1 mm position error", noisy, 1100, asked.noisy),
         ):
-            part = _gathered(pool.map(one, [next(seeds) for _ in range(number)]))
+            part = _gathered(pool.map(one, [asked.seed + first + n for n in range(number)]))
             _report(title, part)
             outcomes += part
         names = [] if asked.keep_guards else list(GUARDS)

@@ -13,7 +13,6 @@ from labctl.testing import SimulatedBench
 from labctl_sim import benches, physics
 from labctl_sim.scenario import FaultKind
 
-WIRE_TIMEOUT = "0.3 s"
 LIMITS = {"sar_10g": 2.0, "apd_4cm2": 20.0, "ipd_4cm2": 20.0, "ipd_1cm2": 20.0}
 # Most faults are seen at once. Those that only change the readings get more of the draws.
 _WEIGHTS = {"power_step": 9, "call_drop": 3, "stuck_axis": 2, "dead_axis": 2}
@@ -92,11 +91,11 @@ def _bench(name, wire):
     return wired_bench(sequence) if wire else benches.in_process(Sequence.model_validate(sequence))
 
 
-def wired_bench(sequence):
+def wired_bench(sequence, timeout="0.3 s"):
     """`sim-wire`, with timeouts that keep a lost reply short."""
     bench = benches.on_the_wire(Sequence.model_validate(sequence))
     for slot in bench["instruments"].values():
-        slot["timeout"] = WIRE_TIMEOUT
+        slot["timeout"] = timeout
     return bench
 
 

@@ -89,7 +89,7 @@ def test_on_the_wire_every_passing_fault_is_got_over(sim_bench):
     faults += [fault("clock_jump", 80), fault("operator_away", 80, duration="1 h")]
     # Each of these spoils a try, and a measurement has three.
     faults += [fault("instrument_reset", 90, instrument="base_station"), fault("call_drop", 150)]
-    run = sim_bench.run(small(), scenario(*faults), wired_bench(small()))
+    run = sim_bench.run(small(), scenario(*faults), wired_bench(small(), "0.12 s"))
 
     assert sim_bench.faults_struck == [each["kind"] for each in faults]
     assert {event["slot"] for event in events(sim_bench.folder, "fault")} >= {
@@ -112,7 +112,7 @@ def test_on_the_wire_every_lasting_fault_stops_the_run_in_its_turn(sim_bench):
     kinds = [kind for kind in LASTING if not kind.endswith("_axis")]
     faults = [fault(kind, 12 + 20 * n, **LASTING[kind][0]) for n, kind in enumerate(kinds)]
     with pytest.raises(LabctlError):
-        sim_bench.run(small(), scenario(*faults), wired_bench(small()))
+        sim_bench.run(small(), scenario(*faults), wired_bench(small(), "0.12 s"))
     for done in range(2, len(kinds) + 1):
         with pytest.raises(LabctlError) as stop:
             sim_bench.resume()

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import signal
+import sys
 import threading
 from itertools import count
 
@@ -99,6 +100,22 @@ def test_further_signals_end_a_hung_reading_and_do_not_skip_rf_off(
     code, out, _ = child.ended()
 
     assert (code, json.loads(out)["verdict"], was_left_safe(tmp_path / "run")) == (130, None, True)
+
+
+def test_a_signal_just_as_a_failure_leaves_the_block_does_not_skip_the_stop(sim_bench):
+    """A closed terminal gives both at once: an error from the prompt, and SIGHUP."""
+
+    def signal_in_exit(frame, event, argument):
+        if event == "call" and frame.f_code.co_name == "__exit__":
+            sys.setprofile(None)
+            signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
+
+    either = (EOFError, KeyboardInterrupt)
+    with pytest.raises(either) as held, sim_bench.start(small(), bench=quick_bench()):
+        sys.setprofile(signal_in_exit)
+        raise EOFError
+
+    assert (held.type, len(events(sim_bench.folder, "stopped"))) == (EOFError, 1)
 
 
 def test_a_signal_before_the_run_begins_gives_130_and_json(child, command, from_call):

@@ -58,6 +58,8 @@ class Interrupts:
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         if self._pending_since_s is None:
             self._pending_since_s = time.monotonic()
+        if frame and frame.f_globals.get("__name__") == "contextlib":
+            return  # raised here, it would skip a block's clean-up; the next journal line raises it
         if not self._depth or time.monotonic() - self._pending_since_s > _PATIENCE_S:
             self._raise()
 
