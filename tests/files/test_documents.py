@@ -1,4 +1,3 @@
-# ruff: noqa: RUF012
 import re
 from typing import Annotated, Any, Literal
 

@@ -70,10 +70,7 @@ def test_a_killed_run_is_sound(cli, run, tmp_path):
     assert "torn" in (said := notes(cli, copy)) and "unfinished" in said
 
 
-STALE_HASH = pytest.mark.xfail(reason="if a stop cannot be logged, `record.hash` lags the readings")
-
-
-@pytest.mark.parametrize("kind", ["timeout", pytest.param("disk_full", marks=STALE_HASH)])
+@pytest.mark.parametrize("kind", ["timeout", "disk_full"])
 def test_a_stopped_run_and_its_resumption_are_sound(cli, sim_bench, kind):
     sim_bench.outputs = True
     with pytest.raises(LabctlError):

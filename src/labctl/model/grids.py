@@ -68,6 +68,14 @@ def shared_sides(setup: Setup, bench: BenchFile) -> Sides:
     return at_x > -x_mm, at_x < x_mm, at_y > -y_mm, at_y < y_mm
 
 
+def beside_next_placement(
+    setup: Setup, bench: BenchFile, area: Grid, x_mm: float, y_mm: float, reach_mm: float
+) -> bool:
+    """FRQ-6: the overlap puts a place this near such a side well inside the next placement."""
+    near = sides_near(area, x_mm, y_mm, reach_mm)
+    return any(a and b for a, b in zip(near, shared_sides(setup, bench), strict=True))
+
+
 def _window(setup: Setup, bench: BenchFile, margin_mm: float, step_mm: float, z_mm: float) -> Grid:
     x_mm, y_mm = (
         spaced(offset, min(face, usable) + 2 * margin_mm, step_mm)

@@ -187,6 +187,13 @@ def _offsets(setup: Setup, bench: BenchFile) -> list[tuple[float, float]]:
     return [(round(x, 3), round(y, 3)) for x, y in product(along_x, along_y)]
 
 
+def require_one_placement(setup: Setup, bench: BenchFile) -> None:
+    if len(_offsets(setup, bench)) > 1:
+        raise InputError(
+            "This face needs several placements (FRQ-6). Give it a test, and call `run_tests`."
+        )
+
+
 def _quantity_in_liquid(frequency_hz: float) -> Quantity:
     quantity: Quantity = "sar_10g" if frequency_hz <= 6e9 else "apd_4cm2"
     limits.require_quantity_at(quantity, frequency_hz)

@@ -178,6 +178,10 @@ class Record:
             if attempt.purpose == purpose and attempt.ended_s is not None and not attempt.superseded
         ]
 
+    def measured(self) -> list[Attempt]:
+        """Those that gave a result for the device."""
+        return [a for a in self.current() if a.result and not a.setup.is_system_check]
+
     def apply(self, event: Event) -> None:
         kind = event["type"]
         if kind == "reading":

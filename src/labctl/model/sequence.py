@@ -118,6 +118,10 @@ class Band(Model):
             raise ValueError("`lowered_power` is above `max_power`. Correct one of them.")
         return self
 
+    @property
+    def top_hz(self) -> float:
+        return max(high for _, high in self.range_hz)
+
 
 class Device(Model):
     name: Name
@@ -230,6 +234,8 @@ class OnEitherPhantom(Model):
     """The shape of the surface on which the exposure is judged."""
     positions: Faces | None = None
     """On the flat phantom. The head has its four positions."""
+    limbs: bool = False
+    """Worn on a limb: the limit is the same, and the result adds to limb SAR."""
 
     @model_validator(mode="after")
     def _positions_suit(self) -> Self:
@@ -288,8 +294,8 @@ class OneScan(Model):
 class SurveyPoint(Model):
     at_mm: Point
     """On the bench's `air` stage if the scanner moves the probe, else in the room."""
-    part: Literal["trunk", "head", "eyes", "limbs"] = "trunk"
-    """What part of a person would be here (FLD-5)."""
+    part: Literal["trunk", "head", "eyes", "limbs"] = "eyes"
+    """What part of a person would be here (FLD-5). The eyes have the lowest limits."""
 
 
 class FieldSurvey(AtFrequencies):
@@ -301,7 +307,7 @@ class FieldSurvey(AtFrequencies):
     """Who takes the probe to each point."""
     source_distance_mm: Distance
     """From the nearest point to any source or metal (FLD-5)."""
-    grounded: bool = False
+    grounded: bool = True
     """Whether a person here would be grounded (FLD-3)."""
     contact_prevented: bool = False
     """Whether contact hazards are prevented (FLD-6)."""

@@ -1,7 +1,7 @@
 """The campaign: every band, state and position, the follow-ups, and the sums' extra scans."""
 
 from labctl.findings import Finding
-from labctl.model.matrix import Series, matrix
+from labctl.model.matrix import DEVICE_TESTS, Series, matrix, setups_of
 from labctl.model.measurement import Measurement
 from labctl.model.record import Attempt
 from labctl.model.setup import Setup
@@ -51,7 +51,7 @@ def campaign(bench: Bench) -> None:
         try:
             _perform(bench, task)
         except OperatorRepeats:
-            repeated = [attempt for attempt in bench.record.current() if attempt.result][-1]
+            repeated = bench.record.measured()[-1]
             bench.supersede(repeated, "the operator asked to repeat it")
             last = repeated.setup
         except OperatorSkips as reason:
@@ -75,14 +75,30 @@ def _skip(bench: Bench, task: Task, tasks: list[Task], reason: str) -> None:
         end_attempt(bench, attempt, skipped=reason)
 
 
+def _undone_tests(bench: Bench) -> list[str]:
+    """Only a program that drives the steps itself can leave one out."""
+    record, undone = bench.record, []
+    done = {event["test"] for event in record.events_of("test_done")}
+    checked = {attempt.setup for attempt in record.current()}
+    for number, test in enumerate(bench.sequence.tests):
+        if test.system_check:
+            if not checked.issuperset(setups_of(test, bench.sequence, bench.config)):
+                undone.append(test.kind)
+        elif test.kind not in (*DEVICE_TESTS, "total_exposure") and number not in done:
+            undone.append(test.kind)
+    return undone
+
+
 def closing_findings(bench: Bench) -> list[Finding]:
     """What can be said only of the whole run."""
     record, findings = bench.record, []
-    results = [a for a in record.current() if a.result and not a.setup.is_system_check]
+    results = record.measured()
     plan = matrix(bench.sequence, bench.config)
     if plan and (missing := outstanding(record, plan)):
         message = f"{len(missing)} measurements that the rules ask for were not made."
         findings.append(Finding("FRQ-1", "error", message))
+    for test in _undone_tests(bench):
+        findings.append(Finding("FRQ-1", "error", f"The sequence's `{test}` was not made."))
     if results and not plan:
         message = "A program chose the set-ups, so they may not be all that the rules ask for."
         findings.append(Finding("FRQ-1", "warning", message))

@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.evaluation.area import Maximum, local_maxima
 from labctl.evaluation.sar import Peak, cube_side_mm
-from labctl.model.grids import LiquidGrids, Sides, enlarged, shared_sides, sides_near
+from labctl.model.grids import LiquidGrids, Sides, beside_next_placement, enlarged, sides_near
 from labctl.model.record import Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.bench import Bench, Disturbed
@@ -155,10 +155,9 @@ def _turning_gain(scan: Scan, side_mm: float) -> float:
 
 
 def _belongs_to_next_placement(bench: Bench, setup: Setup, peak: Centre) -> bool:
-    """FRQ-6: the overlap puts a peak at this edge well inside the neighbouring placement."""
     area = LiquidGrids(setup, bench.config, scene(bench, setup)).area()
-    near = sides_near(area, peak.x_mm, peak.y_mm, cube_side_mm(setup.mass_g))
-    return any(a and b for a, b in zip(near, shared_sides(setup, bench.config), strict=True))
+    reach_mm = cube_side_mm(setup.mass_g)
+    return beside_next_placement(setup, bench.config, area, peak.x_mm, peak.y_mm, reach_mm)
 
 
 def _require_in_range(bench: Bench, setup: Setup, scan: Scan) -> None:

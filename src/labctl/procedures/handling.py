@@ -59,9 +59,11 @@ def needs_battery(device: Device | None, setup: Setup, used_s: float | None) -> 
     )
 
 
-def placement_prompt(setup: Setup, battery: bool, can_repeat: bool = False) -> Prompt:
+def placement_prompt(
+    device: Device | None, setup: Setup, battery: bool, can_repeat: bool = False
+) -> Prompt:
     text = _where(setup)
-    if setup.state != "normal":
+    if device and device.states != ["normal"] and not setup.is_system_check:
         text += f" Its state is `{setup.state}`."
     if battery:
         text = f"Fit a fully charged battery, with no charger or needless cable (DUT-1). {text}"
@@ -117,8 +119,8 @@ def place(bench: Bench, setup: Setup) -> None:
         rf_off(bench)
     park(bench)
     state.placement = None
-    measured = any(attempt.result for attempt in bench.record.current())
-    bench.ask(placement_prompt(setup, battery, can_repeat=state.may_skip and measured))
+    can_repeat = state.may_skip and bool(bench.record.measured())
+    bench.ask(placement_prompt(bench.sequence.device, setup, battery, can_repeat))
     state.placement = setup.placement
     if battery:
         state.battery_used_s = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.evaluation.area import local_maxima
-from labctl.model.grids import AirGrids, enlarged
+from labctl.model.grids import AirGrids, beside_next_placement, enlarged
 from labctl.model.record import Attempt, Scan
 from labctl.model.setup import Grid, Setup
 from labctl.procedures.attempts import attempting, conclude, end_attempt, use_as_evidence
@@ -26,6 +26,7 @@ from labctl.results.fields import area_cm2_of, by_polarisation, density_of
 
 INDEPENDENT_DB = 0.1  # IPD-4: the most that the scan's outer rim may add
 _MOST_ENLARGEMENTS = 4
+_OVERLAP_MM = 40.0  # well under the third by which placements overlap
 _SOURCE_SHARE = 0.25  # a peak of the search this high gets covered too
 _RECHECK_FROM = 0.2  # of a plane's highest reading
 _SLIGHT_HOLLOW = 0.02  # likewise
@@ -50,7 +51,7 @@ def _scan_until_independent(
     bench: Bench, setup: Setup, drift: Drift, rechecks: dict[float, Recheck]
 ) -> tuple[Scan, ...]:
     found = drift.searches
-    grid, reason = _first_grid(bench, setup, found), "it has grown many times"
+    (grid, elsewhere), reason = _first_grid(bench, setup, found), "it has grown many times"
     if objection := scene(bench, setup).objection(grid):
         raise Disturbed("IPD-4", f"The scan is out of reach: {objection}. Centre the antenna.")
     scans: dict[Scan, Scan | None] = dict.fromkeys(found)
@@ -65,7 +66,7 @@ def _scan_until_independent(
                 rechecks[roll] = _recheck(bench, setup, plane, point, rechecks.get(roll))
         planes = by_polarisation([scan for scan in scans.values() if scan])
         require_live_axes(bench, planes[0])
-        if drift.before is None or _independent_of_area(setup, planes):
+        if drift.before is None or elsewhere or _independent_of_area(setup, planes):
             return planes
         grid = enlarged(grid, (True, True, True, True), math.ceil(min(grid.shape[:2]) / 6))
         if objection := scene(bench, setup).objection(grid):
@@ -76,16 +77,24 @@ def _scan_until_independent(
     return planes
 
 
-def _first_grid(bench: Bench, setup: Setup, found: list[Scan]) -> Grid:
+def _first_grid(bench: Bench, setup: Setup, found: list[Scan]) -> tuple[Grid, bool]:
+    """And whether the source lies beyond this placement, for a neighbouring one to find (FRQ-6)."""
     search = found[0].grid
     power = np.sum([scan.power()[..., 0] for scan in found], axis=0)
     peaks = local_maxima(search.x_mm, search.y_mm, power)
     if not any(scan.kind == "reference" for scan in bench.attempt.scans):
         peaks = peaks[:1]  # all noise
     strong = [peak for peak in peaks if peak.value >= _SOURCE_SHARE * peaks[0].value] or peaks
-    x_mm, y_mm = [peak.x_mm for peak in strong], [peak.y_mm for peak in strong]
     grids = AirGrids(setup, bench.config, scene(bench, setup))
-    return grids.plane((min(x_mm), min(y_mm)), (max(x_mm), max(y_mm)))
+    own = [
+        peak
+        for peak in strong
+        if not beside_next_placement(setup, bench.config, search, peak.x_mm, peak.y_mm, _OVERLAP_MM)
+    ]
+    if not own:
+        return grids.plane(setup.offset_mm, setup.offset_mm), True
+    x_mm, y_mm = [peak.x_mm for peak in own], [peak.y_mm for peak in own]
+    return grids.plane((min(x_mm), min(y_mm)), (max(x_mm), max(y_mm))), False
 
 
 def _independent_of_area(setup: Setup, planes: tuple[Scan, ...]) -> bool:

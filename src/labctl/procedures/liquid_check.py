@@ -18,6 +18,7 @@ from labctl.rules import site
 
 SWEEP_POINTS = 101
 _CALIBRATION_HOLDS_S = 3600.0  # the cable drifts, so the standards must be as fresh as the sample
+_TRIES = 3
 PROMPTS = {
     "open": "Inspect the dielectric probe, clean and dry it, and hold it in air (LIQ-1).",
     "short": "Press the short onto the dielectric probe.",
@@ -110,7 +111,7 @@ def _check(bench: Bench, frequencies_hz: list[float], stand_alone: bool) -> Liqu
     span_hz = max(0.9 * min(inside), low_hz), min(1.1 * max(inside), high_hz)
     sweeps: dict[str, Sweep] = {}
     started_s = water_c = 0.0
-    while not sweeps or bench.now_s() - started_s > _CALIBRATION_HOLDS_S:
+    for _ in range(_TRIES):
         for standard, text in PROMPTS.items():
             details = {"standard": standard, "liquid": liquid.name}
             bench.ask(Prompt("dielectric_probe", text.format(liquid=liquid.name), details))
@@ -122,6 +123,11 @@ def _check(bench: Bench, frequencies_hz: list[float], stand_alone: bool) -> Liqu
                 "network_analyzer", lambda a: a.sweep("S11", *span_hz, SWEEP_POINTS)
             )
             bench.log("sweep", **sweep_fields(standard, sweeps[standard]))
+        if bench.now_s() - started_s <= _CALIBRATION_HOLDS_S:
+            break
+    else:
+        message = "The standards and the sample must be measured within an hour. Do them in one go."
+        raise ConditionError([Finding("LIQ-1", "error", message)])
     measured_s, liquid_c = bench.now_s(), read_temperature(bench, "liquid")
     try:
         spectrum = spectrum_from(sweeps, water_c, bench.config)

@@ -25,7 +25,9 @@ from labctl.procedures.needs import (
     slots_for,
 )
 from labctl.procedures.site_check import due_dates
-from labctl.rules import limits, site
+from labctl.rules import field_limits, limits, site
+from labctl.rules.compare import at_most, below
+from labctl.rules.fields import CONTACT_HAZARD_UP_TO_HZ
 from labctl.units import dbm_to_w, format_frequency
 
 Locate = Callable[..., str]  # keys to `file:line`
@@ -51,6 +53,7 @@ class Planner:
         self.in_sequence, self.in_bench = in_sequence, in_bench
         self.plan = Plan(findings=limits.environment_findings(sequence.environment))
         self.calibrated: list[str] = []
+        self.settings: dict[Setup, object] = {}
         self.problems: dict[str, tuple[str, str]] = {}
 
     def checked(self, today: date) -> Plan:
@@ -141,6 +144,14 @@ class Planner:
             raise InputError("No bands transmit at once. List them under `device.simultaneous`.")
         keys, checked = ("tests", number, test.kind), set()
         for setup in setups_of(test, self.sequence, self.config):
+            if (
+                test.kind in DEVICE_TESTS
+                and self.settings.setdefault(setup, setup.settings) != setup.settings
+            ):
+                raise InputError(
+                    f"An earlier test measures {setup} with other settings, and a set-up is "
+                    "measured once. Give both tests the same settings, or use two sequences."
+                )
             self.plan.setups.append(setup)
             require_few_setups(len(self.plan.setups))
             if (
@@ -166,6 +177,7 @@ class Planner:
                     f"{format_frequency(frequency_hz)} is outside the calibration of the probe "
                     f"`{probe.name}` (ENV-11). Use a probe that is calibrated there."
                 )
+            _require_judgeable(survey, frequency_hz)
         if survey.moved_by == "scanner":
             scene = Scene(self.config, "air", probe, False, None)
             for number, point in enumerate(survey.points, 1):
@@ -221,6 +233,22 @@ class Planner:
                     )
 
 
+def _require_judgeable(survey: FieldSurvey, frequency_hz: float) -> None:
+    at, least_mm = format_frequency(frequency_hz), field_limits.least_distance_mm(frequency_hz)
+    if below(survey.source_distance_mm, least_mm):
+        raise InputError(
+            f"At {at} the field limits hold from {least_mm:g} mm away (FLD-9). "
+            "Test a source that is closer as a device."
+        )
+    if field_limits.stimulation_limit("e", frequency_hz) and survey.interval_s > 1:
+        raise InputError(f"At {at} each second's field counts (FLD-2). Set `interval: 1 s`.")
+    if at_most(frequency_hz, CONTACT_HAZARD_UP_TO_HZ) and not survey.contact_prevented:
+        raise InputError(
+            f"At {at} contact current counts too (FLD-6). Set `contact_prevented: true` if it is "
+            "prevented, or judge all values together with `labctl evaluate fields`."
+        )
+
+
 def _band_findings(sequence: Sequence, number: int, setups: list[Setup]) -> list[Finding]:
     device = sequence.require_device()
     band = device.bands[number]
@@ -228,17 +256,20 @@ def _band_findings(sequence: Sequence, number: int, setups: list[Setup]) -> list
     if not setups:
         if not needed:
             return [Finding("LIM-8", "info", f"`{band.name}` is exempt, and was not tested.")]
+        if any(total.runs for total in sequence.settings_of("total_exposure")):
+            return []  # the results tell whether the other runs cover it
         message = f"`{band.name}` is not tested here, and the verdict does not cover it. It needs "
         return [Finding("LIM-9", "warning", f"{message}{' and '.join(needed)}.")]
-    for head in {setup.head for setup in setups}:
-        methods = {setup.quantity[:3] for setup in setups if setup.head == head}
-        top_hz = max(high for _, high in band.range_hz)
+    for place in dict.fromkeys(setup.place for setup in setups):
+        methods = {setup.quantity[:3] for setup in setups if setup.place == place}
+        top_hz = band.top_hz
         sar_met = "sar" in methods or not limits.split_band(band.range_hz, "sar")
         density_met = top_hz <= 6e9 or "ipd" in methods or ("apd" in methods and top_hz <= 10e9)
         if not (sar_met and density_met):
             raise InputError(
-                f"`{band.name}` crosses 6 or 10 GHz, and only a part of it is tested (LIM-7). "
-                "Add a test for the rest: SAR to 6 GHz, `apd` to 10 GHz, `ipd` above 6 GHz."
+                f"`{band.name}` crosses 6 or 10 GHz, and at {place} only a part of it is tested "
+                "(LIM-7). Add a test there for the rest: SAR to 6 GHz, `apd` to 10 GHz, "
+                "`ipd` above 6 GHz."
             )
     return []
 
@@ -251,7 +282,7 @@ def needed_tests(sequence: Sequence, number: int) -> list[str]:
     def transmitter(name: str) -> tuple[float, float]:
         each = device.band(name)
         average_w = dbm_to_w(each.max_power_dbm) * each.duty_cycle_percent / 100
-        return max(high for _, high in each.range_hz), average_w
+        return each.top_hz, average_w
 
     groups = [[band.name], *(group for group in device.simultaneous if band.name in group)]
     if all(limits.is_exempt(map(transmitter, group), sequence.environment) for group in groups):

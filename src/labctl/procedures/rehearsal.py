@@ -89,8 +89,7 @@ class Rehearsal:
                 if settings.moved_by == "hand":
                     self.steps.append(f"Stand the probe at point {number}.")
                 self.work += Cost(AVERAGING_S, survey.readings_per_point(settings))
-                if frequency_hz < survey.PLANE_WAVE_FROM_HZ:
-                    self.steps.append(f"Read H at point {number}.")
+                self.steps += [prompt.text for prompt in survey.h_prompts(frequency_hz)]
 
     def rf_off(self) -> None:
         if self._by_hand:
@@ -112,7 +111,7 @@ class Rehearsal:
             if battery or self._transmitting != (setup.link, setup.beam):
                 self.rf_off()
             self._park()
-            self.steps.append(handling.placement_prompt(setup, battery).text)
+            self.steps.append(handling.placement_prompt(self.sequence.device, setup, battery).text)
             self._placement = setup.placement
             if battery:
                 self._battery_used_s = 0.0

@@ -15,6 +15,7 @@ from labctl.procedures.scanning import new_scan, reader
 from labctl.procedures.site_check import require_calibration
 from labctl.procedures.transmit import rf_off
 from labctl.rules.field_averages import AVERAGING_S
+from labctl.rules.field_limits import stimulation_limit
 
 PLANE_WAVE_FROM_HZ = 300e6  # below this, E says too little about H
 SOURCES_BACK = Prompt(
@@ -81,14 +82,7 @@ def _measure_point(
     for reading in range(1, grid.repeats):
         clock.sleep(max(first_s + reading * survey.interval_s - clock.monotonic_s(), 0))
         take(reading, at)
-    h_a_per_m = None
-    if frequency_hz < PLANE_WAVE_FROM_HZ:
-        prompt = Prompt(
-            "read_h_field", "Read H here with a magnetic-field probe, in A/m over 6 minutes."
-        )
-        h_a_per_m = abs(
-            ask_quantity(lambda asked: Answer("go", bench.ask(asked)), prompt, units.H_FIELD)
-        )
+    h_a_per_m = [_typed_h(bench, prompt) for prompt in h_prompts(frequency_hz)]
     bench.log(
         "survey_point",
         test=test,
@@ -97,3 +91,15 @@ def _measure_point(
         scan=scan.id,
         h_a_per_m=h_a_per_m,
     )
+
+
+def h_prompts(frequency_hz: float) -> list[Prompt]:
+    """The meter reads E alone. Where stimulation counts, so does H's highest second (FLD-2)."""
+    spans = ["over 6 minutes"] * (frequency_hz < PLANE_WAVE_FROM_HZ)
+    spans += ["in its highest second"] * bool(stimulation_limit("h", frequency_hz))
+    text = "Read H here with a magnetic-field probe, in A/m {}."
+    return [Prompt("read_h_field", text.format(span)) for span in spans]
+
+
+def _typed_h(bench: Bench, prompt: Prompt) -> float:
+    return abs(ask_quantity(lambda asked: Answer("go", bench.ask(asked)), prompt, units.H_FIELD))

@@ -20,7 +20,7 @@ from labctl.rules.limits import RULES
 from labctl.units import format_beside
 
 Verdict = Literal["pass", "fail", "invalid"]
-_CLOSE_CALL = 10**-0.15
+_NEAR_FIELD_ERROR = 10**0.15 - 1
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def assess(record: Record) -> Assessment:
     failures = _limit_findings(record, combined, totals)
     failures += [f for check in alone for f in errors_in(check.findings)]
     failures += [f for check in checks for f in _findings_of(check) if f.rule == "ENV-12"]
-    findings = failures + _record_findings(record) + _close_calls(record)
+    findings = failures + _record_findings(record) + _close_calls(record, totals)
     findings += [f for combination in combined for f in combination.findings]
     findings += [f for survey in surveyed for f in survey.judged.findings]
     measured = [(a.setup, a.started_s) for a in record.current() if a.result]
@@ -157,20 +157,25 @@ def _limit_findings(
     return findings
 
 
-def _close_calls(record: Record) -> list[Finding]:
+def _close_calls(record: Record, totals: list[TotalExposure]) -> list[Finding]:
     """IPD-5: deep in the reactive near field, a value just under the limit proves too little."""
-    shares = shares_of(record)
-    return [
-        Finding(
-            "IPD-5",
-            "error",
-            f"{share.result.setup}: this close to the source, the result is too uncertain to pass "
-            "within 1.5 dB of the limit. Measure APD as well, which then stands in for it (LIM-4).",
-        )
+    shares, findings = shares_of(record), []
+    doubtful = [
+        share
         for share in shares
-        if share.ratio > _CLOSE_CALL and not replaced_by_apd(share, shares)
         if any((f.rule, f.severity) == ("IPD-5", "warning") for f in share.result.findings)
+        and not replaced_by_apd(share, shares)
     ]
+    for share in doubtful:
+        setup = share.result.setup
+        sums = [t.ter for t in totals if t.place == setup.place and setup.band in t.ratios]
+        if max([share.ratio, *sums]) + share.ratio * _NEAR_FIELD_ERROR > 1:
+            message = (
+                f"{setup}: this close to the source, the result is too uncertain to pass by less "
+                "than 1.5 dB. Measure APD as well, which then stands in for it (LIM-4)."
+            )
+            findings.append(Finding("IPD-5", "error", message))
+    return findings
 
 
 def _record_findings(record: Record) -> list[Finding]:

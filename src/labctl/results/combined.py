@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from labctl.evaluation.area import grid_maxima
 from labctl.evaluation.combining import Map, sum_maps
 from labctl.evaluation.sar import SarVolume
 from labctl.findings import Finding
@@ -16,6 +17,10 @@ from labctl.results.shares import Bands, groups_by_place, only, worst
 from labctl.rules import combining
 from labctl.rules.compare import ceiling
 from labctl.rules.corrections import passes
+
+_ESTIMATE_ERROR = 1.1  # how far MB-3's estimate may be from a measured sum
+_RIVAL_SHARE = 0.8  # of the estimate's maximum
+_AROUND_MM = 15.0  # room for a 10 g cube to turn in
 
 
 @dataclass(frozen=True)
@@ -72,19 +77,20 @@ def combine(record: Record, place: Place, bands: Bands) -> CombinedSar:
     if len(attempts) < len(highest):
         return result.declining("MB-4" if asked == "auto" else asked, "they are from other runs")
     if asked == "MB-3":
-        summed = sum_maps(
-            [maps.envelope([s.average_map() for s in each]) for each in bands.values()]
-        )
-        return result.by("MB-3", float(summed.values.max()), summed)
+        estimate = _estimated_sum(bands)
+        return result.by("MB-3", float(estimate.values.max()), estimate)
     if asked == "MB-2":
         result = _by_highest_band(result, bands, attempts[0].setup.head)
         if result.method == "MB-2" or not result.over_limit:
             return result
-    if any(any(attempt.setup.offset_mm) for attempt in attempts) or any(
-        any(share.result.setup.offset_mm) for shares in bands.values() for share in shares
-    ):
+    if any(any(share.result.setup.offset_mm) for shares in bands.values() for share in shares):
         return result.declining("MB-4", "the device needs several placements")
-    return _by_volume(result, record, attempts)
+    return _by_volume(result, record, attempts, _estimated_sum(bands))
+
+
+def _estimated_sum(bands: Bands) -> Map:
+    """From the area scans, with each band's highest frequency and beam at each place."""
+    return sum_maps([maps.envelope([s.average_map() for s in each]) for each in bands.values()])
 
 
 def _by_highest_band(result: CombinedSar, bands: Bands, head: bool) -> CombinedSar:
@@ -117,12 +123,12 @@ def _by_highest_band(result: CombinedSar, bands: Bands, head: bool) -> CombinedS
     return result.declining("MB-2", "SAR at the head is 70 % of the limit or more")
 
 
-def _by_volume(result: CombinedSar, record: Record, singles: list[Attempt]) -> CombinedSar:
+def _by_volume(
+    result: CombinedSar, record: Record, singles: list[Attempt], estimate: Map
+) -> CombinedSar:
     """MB-4, with each band at its worst frequency."""
-    grid = volume_grid(singles)
-    done = {
-        attempt.setup: attempt for attempt in record.current("volume") if attempt.volume == grid
-    }
+    grid = _grid_in_use(record, singles, volume_grid(singles, estimate))
+    done = {a.setup: a for a in record.current("volume") if a.volume == grid}
     if missing := tuple((a.setup, grid) for a in singles if a.setup not in done):
         return replace(result, missing_volumes=missing)
     total = np.zeros(grid.shape)
@@ -133,17 +139,39 @@ def _by_volume(result: CombinedSar, record: Record, singles: list[Attempt]) -> C
     volume = SarVolume(grid.x_mm, grid.y_mm, grid.z_mm, total)
     if (peak := volume.peak(10)).at_edge:
         return result.declining("MB-4", "the summed peak is at the volume's side")
+    if estimate.values.max() > _ESTIMATE_ERROR * peak.sar_w_per_kg:
+        return result.declining("MB-4", "another frequency or beam overlaps more")
     x_mm, y_mm = (np.arange(axis[0], axis[-1], 1.0) for axis in (grid.x_mm, grid.y_mm))
     return result.by("MB-4", peak.sar_w_per_kg, Map(x_mm, y_mm, volume.average_map(10, x_mm, y_mm)))
 
 
-def volume_grid(singles: list[Attempt]) -> Grid:
-    """One volume around all the bands' cube scans, as fine and as deep as any of them."""
+def _grid_in_use(record: Record, singles: list[Attempt], wanted: Grid) -> Grid:
+    """A finished run keeps the volume that it scanned, however this release would lay it out."""
+    scanned = [
+        {a.volume for a in record.current("volume") if a.setup == single.setup}
+        for single in singles
+    ]
+    common = [
+        a.volume for a in record.current("volume") if all(a.volume in each for each in scanned)
+    ]
+    return (common[-1] or wanted) if record.finished and common and wanted not in common else wanted
+
+
+def volume_grid(singles: list[Attempt], estimate: Map) -> Grid:
+    """One volume around the bands' cube scans, as fine and as deep as any of them. It also holds
+    the high places of their estimated sum: two lesser peaks can add up to the highest."""
     grids = [cube.grid for attempt in singles for cube in attempt.evidence["cubes"]]
     step_mm = round(min(grid.x_mm[1] - grid.x_mm[0] for grid in grids), 3)
+    values = estimate.values
+    high_mm = [
+        (float(estimate.x_mm[i]), float(estimate.y_mm[j]))
+        for i, j in grid_maxima(values)
+        if values[i, j] >= _RIVAL_SHARE * values.max()
+    ]
     axes = []
-    for spans in ([grid.x_mm for grid in grids], [grid.y_mm for grid in grids]):
-        low, high = min(axis[0] for axis in spans), max(axis[-1] for axis in spans)
+    for axis, spans in enumerate(([g.x_mm for g in grids], [g.y_mm for g in grids])):
+        spans += [(at[axis] - _AROUND_MM, at[axis] + _AROUND_MM) for at in high_mm]
+        low, high = min(span[0] for span in spans), max(span[-1] for span in spans)
         axes.append(stepped((low + high) / 2, ceiling((high - low) / step_mm) + 1, step_mm))
     finest = min((grid.z_mm for grid in grids), key=lambda z: z[1] - z[0])
     depths = [round(z - finest[0] + min(grid.z_mm[0] for grid in grids), 3) for z in finest]

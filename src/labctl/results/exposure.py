@@ -12,9 +12,7 @@ from labctl.model.setup import Place
 from labctl.results import maps
 from labctl.results.combined import combine
 from labctl.results.shares import Bands, Share, groups_by_place, only, shares_of, worst
-from labctl.rules.compare import at_most
 from labctl.rules.corrections import passes
-from labctl.rules.limits import RANGES_HZ
 
 _DENSITIES = ("apd_4cm2", "ipd_4cm2", "ipd_1cm2")
 
@@ -42,7 +40,7 @@ class TotalExposure:
 def replaced_by_apd(share: Share, others: list[Share]) -> bool:
     """LIM-4: up to 10 GHz, the band's APD at the same place stands in for a higher IPD."""
     setup = share.result.setup
-    if setup.quantity != "ipd_4cm2" or not at_most(setup.frequency_hz, RANGES_HZ["apd_4cm2"][1]):
+    if setup.quantity != "ipd_4cm2" or not share.apd_suffices:
         return False
     apd = [
         other.ratio
@@ -125,6 +123,13 @@ def coverage_findings(record: Record) -> list[Finding]:
                     "is not judged. Test it, and combine the runs with `total_exposure`."
                 )
                 findings.append(Finding("TER-1", "error" if asked else "warning", message))
+    if record.events_of("imported"):  # planning could not tell what the other runs cover
+        for each in record.sequence.require_device().bands:
+            if each.name not in measured:
+                message = (
+                    f"`{each.name}` is in none of these runs, so the verdict does not cover it."
+                )
+                findings.append(Finding("LIM-9", "warning", message))
     if asked and next(groups_by_place(record), None) is None:
         findings.append(Finding("TER-1", "error", "There are no results to combine."))
     return list(dict.fromkeys(findings))

@@ -1,6 +1,7 @@
 """A measurement's distribution over the device, in the device's own coordinates."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ def refined(found: Map) -> Map:
     return Map(x_mm, y_mm, interpolate(found.x_mm, found.y_mm, found.values, x_mm, y_mm))
 
 
+@lru_cache(maxsize=32)
 def average_map(attempt: Attempt) -> Map:
     """The reported quantity over the cube or square centred at each place (TER)."""
     setup = attempt.setup

@@ -11,6 +11,8 @@ from labctl.model.measurement import Measurement
 from labctl.model.record import Attempt, Record, decode
 from labctl.model.setup import Place
 from labctl.results import maps
+from labctl.rules.compare import at_most
+from labctl.rules.limits import RANGES_HZ
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Share:
     result: Measurement
     attempt: Attempt | None = None
     stored_map: dict[str, Any] | None = None
+    apd_suffices: bool = False  # LIM-4: its band lies wholly within APD's reach
 
     @property
     def ratio(self) -> float:
@@ -37,9 +40,12 @@ Bands = dict[str, list[Share]]
 
 
 def shares_of(record: Record) -> list[Share]:
-    own = [Share(a.result, a) for a in record.current() if a.result and not a.setup.is_system_check]
-    return own + [
-        Share(decode(Measurement, entry["result"]), stored_map=entry["map"])
+    def share(result: Measurement, attempt: Attempt | None, stored_map: Any = None) -> Share:
+        band = record.sequence.require_device().band(result.setup.band)
+        return Share(result, attempt, stored_map, at_most(band.top_hz, RANGES_HZ["apd_4cm2"][1]))
+
+    return [share(a.result, a) for a in record.measured() if a.result] + [
+        share(decode(Measurement, entry["result"]), None, entry["map"])
         for event in record.events_of("imported")
         for entry in event["measurements"]
     ]

@@ -47,10 +47,8 @@ def surveys(record: Record) -> list[Survey]:
         name = "{} ({:g}, {:g}, {:g} mm)".format(event["point"] + 1, *point.at_mm)
         found = values.setdefault(event["test"], [])
         found.append(FieldValue("e", frequency_hz, average, max(fields), None, name, point.part))
-        if event["h_a_per_m"] is not None:
-            found.append(
-                FieldValue("h", frequency_hz, event["h_a_per_m"], None, None, name, point.part)
-            )
+        if h := event["h_a_per_m"]:
+            found.append(FieldValue("h", frequency_hz, h[0], max(h), None, name, point.part))
     return [
         _judged(record, record.sequence.tests[test].settings, each) for test, each in values.items()
     ]

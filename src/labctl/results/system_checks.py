@@ -28,9 +28,9 @@ def system_check_summary(attempt: Attempt) -> dict[str, Any]:
 
 
 def own_checks(record: Record) -> list[dict[str, Any]]:
-    return [
-        system_check_summary(a) for a in record.current() if a.result and a.setup.is_system_check
-    ]
+    """Repeated ones too: a later pass says nothing of what was measured after a failure."""
+    checks = [a for a in record.attempts.values() if a.result and a.setup.is_system_check]
+    return [system_check_summary(attempt) for attempt in checks]
 
 
 def history(record: Record) -> list[dict[str, Any]]:
@@ -68,7 +68,8 @@ def currency_findings(
     findings = []
     if failed:
         message = (
-            f"The last system check for {', '.join(failed)} failed. Mend the bench and repeat it."
+            f"The last system check for {', '.join(failed)} failed. Mend the bench, "
+            "and repeat the check and then these measurements."
         )
         findings.append(Finding("ENV-12", "error", message))
     if lacking:

@@ -10,7 +10,7 @@ from labctl.files import journal
 from labctl.files.documents import Document
 from labctl.files.inputs import Source, read_inputs
 from labctl.instruments.roles import Operator
-from labctl.model.matrix import setups_of, single_setup
+from labctl.model.matrix import require_one_placement, setups_of, single_setup
 from labctl.model.sequence import OneScan
 from labctl.model.setup import Setup
 from labctl.procedures.bench import Bench
@@ -71,8 +71,9 @@ def setup_for(
     *,
     frequency: str | None = None,
     state: str | None = None,
+    beam: str | None = None,
 ) -> Setup:
-    """A band at one place, by default at its centre frequency and in the device's first state.
+    """A band at one place, by default at its centre frequency, first state and first beam.
 
     If one of the sequence's tests holds this set-up, it has that test's quantity and settings.
     Otherwise it is SAR up to 6 GHz and APD up to 10 GHz.
@@ -80,15 +81,21 @@ def setup_for(
     device = bench.sequence.require_device()
     keys = {"band": band, "position": position, "distance": distance, "frequency": frequency}
     one = Document.from_data(keys, "setup_for").validate(OneScan)
-    state = state or device.states[0]
-    if state not in device.states:
-        raise InputError(f"The device has no state `{state}`. {did_you_mean(state, device.states)}")
-    for test in bench.sequence.tests:
-        for setup in setups_of(test, bench.sequence, bench.config):
-            here = (setup.band, setup.position, setup.distance_mm, setup.state)
-            if here == (band, position, one.distance_mm, state) and one.frequency_hz in (
-                None,
-                setup.frequency_hz,
-            ):
-                return setup
-    return replace(single_setup(device, one), state=state)
+    state, beam = _one_of(state, device.states), _one_of(beam, device.band(band).beams or [""])
+    planned = (
+        setup
+        for test in bench.sequence.tests
+        for setup in setups_of(test, bench.sequence, bench.config)
+        if (setup.band, setup.position, setup.distance_mm, setup.state, setup.beam)
+        == (band, position, one.distance_mm, state, beam)
+        and one.frequency_hz in (None, setup.frequency_hz)
+    )
+    setup = next(planned, None) or replace(single_setup(device, one), state=state, beam=beam)
+    require_one_placement(setup, bench.config)
+    return setup
+
+
+def _one_of(chosen: str | None, choices: list[str]) -> str:
+    if chosen is not None and chosen not in choices:
+        raise InputError(f"The device has no `{chosen}`. {did_you_mean(chosen, choices)}")
+    return choices[0] if chosen is None else chosen

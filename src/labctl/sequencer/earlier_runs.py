@@ -9,6 +9,7 @@ from labctl.errors import InputError
 from labctl.files import journal
 from labctl.files.inputs import Inputs
 from labctl.findings import errors_in
+from labctl.model.matrix import DEVICE_TESTS
 from labctl.model.record import Event, Record, encode, sweep_fields
 from labctl.results.assessment import assess
 from labctl.results.shares import Share, shares_of
@@ -52,6 +53,8 @@ def take_from_earlier_runs(inputs: Inputs, history: Path | None) -> Taken:
 
 
 def _take_liquid_checks(taken: Taken, inputs: Inputs, record: Record, name: str) -> None:
+    if record.bench.name != inputs.bench.name:
+        raise InputError(f"`{name}` checked the liquid of another bench. Name a run of this one.")
     latest = {check.liquid: check for check in record.liquid_checks}
     usable = [
         check for check in latest.values() if not check.void and not errors_in(check.findings)
@@ -88,9 +91,22 @@ def _take_results(taken: Taken, inputs: Inputs, record: Record, name: str) -> No
     if assessment.verdict not in ("pass", "fail") or not limits_only:
         raise InputError(f"`{name}` is not a finished, valid run. Finish or repeat it first.")
     shares = [share for share in shares_of(record) if share.attempt]
+    if not any(test.kind in DEVICE_TESTS for test in record.sequence.tests):
+        raise InputError(f"`{name}` is no campaign, so it may lack measurements. Name another run.")
+    if not set(device.states) <= set(other.states):
+        raise InputError(f"`{name}` did not test all of this device's `states`. Test it again.")
     for band in {share.result.setup.band for share in shares}:
-        if device.band(band).max_power_dbm > other.band(band).max_power_dbm:
-            raise InputError(f"`{name}` tested `{band}` for a lower `max_power`. Test it again.")
+        here, there = device.band(band), other.band(band)
+        if (
+            sorted(here.range_hz) != sorted(there.range_hz)
+            or not set(here.beams) <= set(there.beams)
+            or here.max_power_dbm > there.max_power_dbm
+            or here.duty_cycle_percent > there.duty_cycle_percent
+        ):
+            raise InputError(
+                f"`{name}` tested `{band}` with another range, fewer beams, or a lower power or "
+                "duty cycle. Test it again."
+            )
     with_maps = any(total.method != "TER-1" for total in sequence.settings_of("total_exposure"))
     measurements = [
         {"result": encode(s.result), "map": _map_of(s) if with_maps else None} for s in shares

@@ -24,6 +24,7 @@ from labctl.procedures.liquid_check import closing_liquid_checks
 from labctl.procedures.planning import Plan, Planner
 from labctl.procedures.site_check import today
 from labctl.procedures.transmit import BY_OPERATOR, TRANSMITTERS, rf_off
+from labctl.results.recompute import EVALUATION_VERSION
 from labctl.sequencer.earlier_runs import take_from_earlier_runs
 from labctl.sequencer.interrupts import Interrupts
 from labctl.sequencer.locks import bench_lock, folder_lock
@@ -76,6 +77,7 @@ class Session:
             header: Event = {
                 "type": "run",
                 "format": FORMAT_VERSION,
+                "evaluation": EVALUATION_VERSION,
                 "labctl": version("labctl"),
                 "driven_by": "program" if self.by_program else "sequence",
                 "simulated": self.simulator is not None,
@@ -202,6 +204,7 @@ class Session:
                 bench.log("finished")
             else:
                 _log_stop(bench, failure, by_hand)
+        record.hash = writer.hash.decode()  # a full disk can leave a reading as the last line
         if self.with_outputs and (failure is None or isinstance(failure, LabctlError)):
             with contextlib.suppress(Exception) if failure else contextlib.nullcontext():
                 write_outputs(self.folder, record)  # its failure must not hide why the run stopped
