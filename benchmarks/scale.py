@@ -19,9 +19,9 @@ EXAMPLE = Path(__file__).parent.parent / "sequences" / "body-sar.yaml"
 FINE = {"area_step": "2.5 mm", "cube_step": "2.5 mm", "depth_step": "2 mm"}
 CAMPAIGNS = [
     ("usual", 1, {}),
-    ("10 times", 12, {}),
+    ("10 times", 15, {}),
     ("fine grids", 1, FINE),
-    ("a million", 13, FINE),
+    ("a million", 18, FINE),
 ]
 
 

@@ -70,8 +70,8 @@ def result_lines(folder: Path, assessment: Assessment) -> Iterator[str]:
             f"{check_['unit']} at 1 W, {check_['deviation_percent']:+.1f} % from its certificate"
         )
     for sar in assessment.combined_sar:
-        value = format_beside(sar.value, sar.limit)
-        yield f"{' + '.join(sar.bands)}, {sar.place}: {value} W/kg by {sar.method}"
+        summed = format_beside(sar.value, sar.limit)
+        yield f"{' + '.join(sar.bands)}, {sar.place}: {summed} W/kg by {sar.method}"
     for total in assessment.total_exposure:
         bands, ter = " + ".join(total.ratios), format_beside(total.ter, 1)
         yield f"{bands}, {total.place}: exposure ratio {ter} by {total.method}"

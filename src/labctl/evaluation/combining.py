@@ -10,6 +10,8 @@ from labctl.evaluation.area import Array, even_axis, interpolate
 from labctl.evaluation.sar import SarVolume
 from labctl.rules.checks import require_positive
 
+_FINEST_MM = 3.0  # cube averages gain nothing from finer steps, which only cost memory
+
 
 @dataclass(frozen=True, eq=False)
 class Map:
@@ -44,7 +46,10 @@ def sum_maps(maps: Sequence[Map], step_mm: float = 1.0) -> Map:
 
 def estimate_volume(area: Map, depth_mm: float, measured: SarVolume) -> SarVolume:
     """A band's SAR under its whole area scan, taken at `depth_mm`, with its cube scan's decay."""
-    x, y = (even_axis(a[0], a[-1], np.diff(a).max() / 2) for a in (area.x_mm, area.y_mm))
+    x, y = (
+        even_axis(a[0], a[-1], max(np.diff(a).max() / 2, _FINEST_MM))
+        for a in (area.x_mm, area.y_mm)
+    )
     top = measured.sar[:, :, 0]
     i, j = np.unravel_index(top.argmax(), top.shape)
     depths = np.append(depth_mm, measured.z_mm)

@@ -20,6 +20,7 @@ from labctl.model.sequence import Sequence
 from labctl.model.setup import LARGEST_GRID_POINTS, Grid, Sensor, Setup
 
 FORMAT_VERSION = 1
+_BULK = ("sweep", "simulation", "scan", "power")  # kept in their own objects only
 Event = dict[str, Any]
 Purpose = Literal["measurement", "volume", "scan"]  # a volume is for MB-4; a scan has no result
 T = TypeVar("T")
@@ -148,7 +149,7 @@ class Record:
         self.bench = bench
         self.simulated: bool = header["simulated"]
         self.identities: dict[str, dict[str, str] | None] = header["instruments"]
-        self.events: list[Event] = []  # all but readings, sweeps and the simulator's state
+        self.events: list[Event] = []  # all but readings and `_BULK`
         self.scans: dict[int, Scan] = {}
         self.attempts: dict[int, Attempt] = {}
         self.liquid_checks: list[LiquidCheck] = []
@@ -190,7 +191,7 @@ class Record:
         else:
             if handler := getattr(self, f"_on_{kind}", None):
                 handler(event)
-            if kind not in ("sweep", "simulation"):
+            if kind not in _BULK:
                 self.events.append(event)
         self.last_s = event["t"]
 
