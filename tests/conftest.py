@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from labctl.cli import main
 
+# The arrays are small, and two test processes share two cores. Set before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

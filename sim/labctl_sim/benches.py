@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from labctl.files import documents
-from labctl.model.bench import BudgetRow, dump, inline_mesh
+from labctl.model.bench import dump
+from labctl.model.budget import BudgetRow
+from labctl.model.phantoms import inline_mesh
 from labctl.model.sequence import Sequence
 from labctl_sim import stand_in_head
 

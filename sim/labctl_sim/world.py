@@ -13,7 +13,8 @@ from labctl import units
 from labctl.errors import InputError, did_you_mean
 from labctl.instruments.roles import Pose, Vector
 from labctl.model.bench import BenchFile
-from labctl.model.sequence import Band, Sequence
+from labctl.model.device import Band
+from labctl.model.sequence import Sequence
 from labctl.rules.liquid import TARGETS
 from labctl_sim import absorption, dielectric_probe, reference_sources, room, stand_in_head
 from labctl_sim.antenna import DipoleArray

@@ -188,3 +188,9 @@ def test_frq_6_ipd_finds_a_large_device_s_antenna_in_one_placement(sim_bench, x_
 
     assert max(m["reported"] for m in run.measurements) == pytest.approx(16, rel=0.047)
     assert run.verdict == "pass"
+
+
+def test_ipd_1_a_step_too_coarse_for_the_near_field_is_refused(sim_bench):
+    test = body(kind="ipd", distance="0 mm", step="3 mm")
+    with pytest.raises(InputError, match="IPD-1"):
+        sim_bench.run(sequence(test, bands=[by_hand(at="28 GHz")]))

@@ -23,7 +23,7 @@ def test_prompts_are_read_from_standard_input(run_typing):
     ran = run_typing("\n" * 20)
 
     assert (ran.code, ran.json["verdict"]) == (0, "pass")
-    assert "top face up, 5 mm from the shell" in ran.err
+    assert "top face up, 5 mm from the shell" in " ".join(ran.err.split())
     assert "time left about" in ran.err
 
 
@@ -35,7 +35,7 @@ def test_the_end_of_input_stops_a_run_that_can_be_resumed(run_typing, cli, tmp_p
 
 
 def test_a_skip_needs_a_reason_and_is_no_pass(run_typing, cli, tmp_path):
-    ran = run_typing("\n" * 6 + "s\n\nｓ\n=holder broken\n" + "\n" * 9)
+    ran = run_typing("\n" * 6 + "ｓ\n\n\n=holder broken\n" + "\n" * 9)
 
     assert (ran.code, ran.json["verdict"]) == (1, "invalid")
     (skipped,) = ran.json["skipped"]

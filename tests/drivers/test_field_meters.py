@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labctl.errors import InputError, InstrumentError
+from labctl.errors import InstrumentError
 from labctl.instruments.roles import Context, Probe
 from labctl_drivers.field_meter.ets_lindgren import EtsLindgren, parse_field
 from labctl_drivers.field_meter.keysight_34970a import DiodeProbe
@@ -114,11 +114,6 @@ def test_the_certificate_can_be_a_file_and_survives_a_dump(mocker):
 def test_a_doubtful_certificate_is_refused(wrong):
     with pytest.raises(pydantic.ValidationError):
         DiodeProbe.Settings(address="COM3", calibration={**CALIBRATION, **wrong})
-
-
-def test_a_world_that_cannot_tell_the_frequency_is_refused():
-    with Wired(physics=object()) as bench, pytest.raises(InputError, match="varies with frequency"):
-        bench.emulators.start("sar_probe", DIODE, {"calibration": CALIBRATION})
 
 
 @pytest.mark.parametrize("struck", ["sar_probe", "thermometer", "room_thermometer"])

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from itertools import count
 
 import numpy as np
@@ -93,6 +94,7 @@ def test_further_signals_end_a_hung_reading_and_do_not_skip_rf_off(
     child.start(*command())
     child.wait_until_held()
     child.send(signal.SIGINT)
+    time.sleep(0.5)  # one that comes while the first is handled does not wake the sleeper again
     child.send(signal.SIGTERM)
     child.wait_until_held()  # RF is about to go off
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGINT):

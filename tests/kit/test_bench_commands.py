@@ -11,7 +11,7 @@ from labctl import InstrumentError
 from labctl.files import documents
 from labctl.files.inputs import read_bench
 from labctl.instruments import Answer
-from labctl.model.bench import FlatPhantom
+from labctl.model.phantoms import FlatPhantom
 from labctl.model.stages import registration_of
 from labctl.procedures.teach import FLOOR_POINTS_MM
 from labctl.sequencer import bench_check

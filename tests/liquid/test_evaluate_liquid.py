@@ -34,7 +34,7 @@ def test_liq_2_another_liquid_is_off_target_but_exits_0(cli, files):
     outcome = cli(*command(files[3], *files[1:4], "5.8GHz"))
     assert outcome.code == 0
     assert "warning LIQ-2" in outcome.out
-    assert "warning LIQ-1: Only the plain capacitance model" in outcome.out
+    assert "error LIQ-1: Only the plain capacitance model" in outcome.out
 
 
 @pytest.mark.parametrize(

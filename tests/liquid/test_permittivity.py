@@ -72,10 +72,10 @@ def test_the_aperture_is_estimated_from_an_unknown_liquid():
     assert severities(spectrum, 6e9) == ["warning"]
 
 
-def test_a_narrow_sweep_with_three_standards_warns_of_the_plain_model(sweeps):
+def test_a_narrow_sweep_with_three_standards_names_the_plain_model(sweeps):
     spectrum = permittivity_from_s11(HZ[50:60], *(sweep[50:60] for sweep in sweeps[:4]), 25)
     (finding,) = spectrum.findings(5.8e9)
-    assert (spectrum.method, finding.severity) == ("capacitance", "warning")
+    assert (spectrum.method, finding.severity) == ("capacitance", "error")
     assert "plain capacitance model" in finding.message
 
 

@@ -70,13 +70,11 @@ def test_a_killed_run_is_sound(cli, run, tmp_path):
     assert "torn" in (said := notes(cli, copy)) and "unfinished" in said
 
 
-@pytest.mark.parametrize("kind", ["timeout", "disk_full"])
-def test_a_stopped_run_and_its_resumption_are_sound(cli, sim_bench, kind):
+@pytest.mark.parametrize("fault", [{"kind": "timeout", "lasting": True}, {"kind": "disk_full"}])
+def test_a_stopped_run_and_its_resumption_are_sound(cli, sim_bench, fault):
     sim_bench.outputs = True
     with pytest.raises(LabctlError):
-        sim_bench.run(
-            sequence(), {"faults": [{"kind": kind, "after_readings": 100, "lasting": True}]}
-        )
+        sim_bench.run(sequence(), {"faults": [{**fault, "after_readings": 100}]})
     assert cli("verify", sim_bench.folder, "--json").json["problems"] == []
     sim_bench.resume()
     assert notes(cli, sim_bench.folder) == ""
@@ -247,3 +245,13 @@ def test_an_older_run_h5_is_compared_with_the_journal_of_its_time(cli, run, tmp_
     cli("resume", copy)
     write_chain(copy, lines)
     assert "older than" in notes(cli, copy)
+
+
+def test_resuming_a_journal_that_was_cut_leaves_a_lasting_mark(cli, sim_bench):
+    sim_bench.outputs = True
+    lost = sim_bench.run(sequence()).summary["record_hash"]
+    journal = sim_bench.folder / "journal.jsonl"
+    journal.write_bytes(journal.read_bytes()[:30_000])
+
+    assert any("lost its end" in finding.message for finding in sim_bench.resume().findings)
+    assert (sim_bench.folder / f"run-{lost[:12]}.h5").exists()

@@ -99,6 +99,12 @@ def test_out_never_takes_the_place_of_a_record(small, cli, name):
     assert {path: path.read_bytes() for path in small.iterdir()} == before
 
 
+def test_out_never_takes_the_place_of_another_kind_of_file(small, cli, tmp_path):
+    (tmp_path / "mine.yaml").write_text("tests: []")
+    done = cli("report", small, "--format", "html", "--out", tmp_path / "mine.yaml")
+    assert (done.code, (tmp_path / "mine.yaml").read_text()) == (2, "tests: []")
+
+
 def test_a_locked_target_is_named_and_stays_as_it_was(small, cli, mocker):
     (small / "report.html").write_text("old")
     mocker.patch.object(Path, "replace", side_effect=PermissionError(13, "Access is denied"))

@@ -79,9 +79,17 @@ def test_a_spoilt_reading_is_a_finding(evaluate):
     assert "roughness" in finding["message"]
 
 
-def test_one_plane_or_a_bare_frequency_is_refused(evaluate):
+def test_one_plane_has_no_average(evaluate):
     grid = GRID[0], GRID[1], GRID[2][:1]
     outcome = evaluate(sample(spot(), grid), grid)
-    assert outcome.code == 2
-    assert "scan.csv" in outcome.err
+    assert outcome.json["peak_sar_w_per_kg"] == {"1g": None, "8g": None, "10g": None}
+    assert [(f["rule"], f["severity"]) for f in outcome.json["findings"]] == [("SCN-6", "error")]
+
+
+def test_a_scan_of_zeros_says_that_there_is_no_field(evaluate):
+    shown = evaluate(0 * sample(spot(), GRID)).json
+    assert (shown["peak_sar_w_per_kg"]["10g"], shown["findings"][-1]["rule"]) == (0, "SCN-8")
+
+
+def test_a_bare_frequency_is_refused(evaluate):
     assert evaluate(sample(spot(), GRID), frequency="2450").code == 2

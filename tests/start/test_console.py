@@ -80,3 +80,13 @@ def test_flags_take_the_spellings_of_files(cli, typed, plain):
     outcome = cli(*typed.split(), "--json")
     assert outcome.code == 0
     assert outcome.json == cli(*plain.split(), "--json").json
+
+
+@pytest.mark.parametrize("words", ["run a.yaml", "rules nonsense", "report r --format docx"])
+def test_a_usage_error_is_json_too(cli, words):
+    ran = cli(*words.split(), "--json")
+    assert (ran.code, list(ran.json)) == (2, ["error"])
+
+
+def test_the_version(cli):
+    assert cli("--version").out.startswith("labctl 0.")

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from labctl.model.bench import BenchFile
-from labctl.model.grids import LARGEST_GRID_POINTS
 from labctl.model.sequence import Sequence
+from labctl.model.setup import LARGEST_GRID_POINTS
 
 ROOT = Path(__file__).parents[2]
 

@@ -58,6 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(LabctlError.exit_code)
         if ended.code in (1, 130) and isinstance(cause, EOFError | KeyboardInterrupt):
             _fail(cause, "--json" in arguments)
+        if "--json" in arguments and (usage := getattr(ended.__context__, "format_message", None)):
+            print(json.dumps({"error": usage()}))  # typer has explained it on standard error
         raise
     except (Exception, KeyboardInterrupt) as error:
         _fail(error, "--json" in arguments)

@@ -1,5 +1,9 @@
 """Puts the commands together. Each module adds its own to the groups that it is given."""
 
+from typing import Annotated
+
+import typer
+
 from labctl.cli import (
     bench,
     drivers,
@@ -19,6 +23,25 @@ from labctl.cli import (
 from labctl.cli.common import group
 
 app = group("Run RF-exposure tests, from a device description to a verdict and a report.")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"labctl {version('labctl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 for module in (start, plan, runs, watch, reports, records):
     app.add_typer(module.app)
 

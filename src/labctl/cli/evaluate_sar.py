@@ -34,13 +34,31 @@ def sar(
 
     bounds = scan_bounds(quantity("--frequency", frequency, units.FREQUENCY))
     x_mm, y_mm, z_mm, readings = read_sar_scan(scan)
+    findings = grid_findings(bounds, x_mm, y_mm, z_mm)
+    peaks: dict[str, float | None] = {f"{mass_g}g": None for mass_g in MASSES_G}
+    lines = [f"Highest reading: {readings.max():.4g} W/kg"]
     try:
-        volume = SarVolume(x_mm, y_mm, z_mm, readings)
+        if len(z_mm) > 1 and readings.max() > 0:
+            lines += _fill_in(peaks, findings, SarVolume(x_mm, y_mm, z_mm, readings), bounds.apd)
+        elif len(z_mm) > 1:
+            peaks = dict.fromkeys(peaks, 0.0)
+            findings.append(Finding("SCN-8", "error", "No reading is above zero. Check the probe."))
     except InputError as error:
         raise InputError(f"{scan}: {error}") from None
 
-    findings = grid_findings(bounds, x_mm, y_mm, z_mm)
-    peaks: dict[str, float | None] = {f"{mass_g}g": None for mass_g in MASSES_G}
+    data: dict[str, Any] = {"peak_sar_w_per_kg": peaks}
+    if bounds.apd:
+        data["apd_w_per_m2"] = None
+        if peaks["8g"] is not None:
+            data["apd_w_per_m2"] = apd_w_per_m2(peaks["8g"])
+            lines.append(f"APD over 4 cm2: {data['apd_w_per_m2']:.4g} W/m2")
+    emit(as_json, data | {"findings": findings}, lines + finding_lines(findings))
+
+
+def _fill_in(
+    peaks: dict[str, float | None], findings: list[Finding], volume: "SarVolume", apd: bool
+) -> list[str]:
+    """Adds each mass's peak and findings, and returns them as text."""
     lines = ["Peak spatial-average SAR, uncorrected"]
     for mass_g in MASSES_G:
         try:
@@ -55,18 +73,11 @@ def sar(
             f"  at x = {peak.x_mm:z.1f} mm, y = {peak.y_mm:z.1f} mm"
         )
         if peak.at_edge:
-            judged = mass_g == (8 if bounds.apd else 10)
+            judged = mass_g == (8 if apd else 10)
             message = f"The best {mass_g} g cube touches the scan's side. Move or enlarge the scan."
             findings.append(Finding("SCN-12", "error" if judged else "warning", message))
     findings += _field_findings(volume)
-
-    data: dict[str, Any] = {"peak_sar_w_per_kg": peaks}
-    if bounds.apd:
-        data["apd_w_per_m2"] = None
-        if peaks["8g"] is not None:
-            data["apd_w_per_m2"] = apd_w_per_m2(peaks["8g"])
-            lines.append(f"APD over 4 cm2: {data['apd_w_per_m2']:.4g} W/m2")
-    emit(as_json, data | {"findings": findings}, lines + finding_lines(findings))
+    return lines
 
 
 def _field_findings(volume: "SarVolume") -> list[Finding]:

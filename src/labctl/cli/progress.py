@@ -26,8 +26,11 @@ class Progress:
         if kind in ("run", "resumed"):
             mark = " on a SIMULATED bench" if record.simulated else ""
             known = [Finding(**event["finding"]) for event in record.events_of("finding")]
+            own = ", with its own copy of the sequence: later edits to the file do not count"
             return [
-                f"{'Running' if kind == 'run' else 'Resuming'} {self._folder}{mark}",
+                f"Running {self._folder}{mark}"
+                if kind == "run"
+                else f"Resuming {self._folder}{mark}{own}",
                 *finding_lines(known),
             ]
         if kind == "step":

@@ -59,7 +59,7 @@ def report(
     path = out or runs[0] / f"{name}.{kind}"
     assessed = [(folder.name, assess(read_record(folder))) for folder in folders]
     try:
-        _require_harmless(path)
+        _require_harmless(path, kind)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_report(path, assessed, kind.value, language.value)
     except (DiskError, OSError) as error:
@@ -71,7 +71,7 @@ def report(
     emit(as_json, {"report": str(path)}, [f"Report: {path}"])
 
 
-def _require_harmless(path: Path) -> None:
+def _require_harmless(path: Path, kind: str) -> None:
     """By name and by content: Windows has several names for one file, and files get renamed."""
     if path.is_dir():
         raise InputError(f"--out: {path} is a folder. Name a file in it.")
@@ -82,6 +82,8 @@ def _require_harmless(path: Path) -> None:
     reserved = path.name.casefold().rstrip(". ") in ("journal.jsonl", "run.h5", ".lock")
     if reserved or start.startswith((b'{"type":"run"', b"\x89HDF")):
         raise InputError(f"--out: {path} is part of a run's record. Name another file.")
+    if start and path.suffix.lower() != f".{kind}":
+        raise InputError(f"--out: {path} exists, and is no .{kind} file. Name another file.")
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
         raise InputError(f"{path} is read-only, or not a file. Name another file with --out.")
 

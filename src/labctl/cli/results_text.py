@@ -56,6 +56,8 @@ def result_lines(folder: Path, assessment: Assessment) -> Iterator[str]:
     yield ""
     for attempt in assessment.skipped:
         yield f"Skipped, no. {attempt.id}: {attempt.setup}"
+    if numbers := " ".join(str(attempt.id) for attempt in assessment.skipped):
+        yield f"To measure what was skipped: labctl repeat {folder} {numbers}"
     for check in record.liquid_checks:
         for value in check.values if check.stand_alone else []:
             yield (

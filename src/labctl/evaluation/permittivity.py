@@ -20,6 +20,7 @@ __all__ = ["CoaxialProbe", "Spectrum", "permittivity_from_s11"]
 # The first three use the aperture model, and say where the probe's size came from.
 Method = Literal["probe dimensions", "fourth standard", "estimated aperture", "capacitance"]
 
+PLAIN_MODEL_UP_TO_HZ = 3e9  # above, its error in conductivity rivals LIQ-2's whole tolerance
 _SMOOTHING = 0.05  # either side of the frequency, as a part of it
 _GIVE_SIZE = "Give the probe's dimensions, or measure a fourth standard."
 
@@ -99,7 +100,7 @@ class Spectrum:
         trusted_to_hz = 2e9 if self.method == "capacitance" else 3e9
         severity: Severity = "warning" if frequency_hz > trusted_to_hz else "info"
         if self.method == "capacitance":
-            return severity, (
+            return "error" if frequency_hz > PLAIN_MODEL_UP_TO_HZ else severity, (
                 "Only the plain capacitance model was possible. It leaves out the aperture's "
                 "size and radiation: with a 3 mm probe, a tissue liquid's conductivity is about "
                 f"6 % off at 3 GHz and 20 % at 6 GHz, and more with a larger one. {_GIVE_SIZE}"

@@ -1,30 +1,29 @@
 """The bench file: what belongs to the lab."""
 
-import base64
-import re
-import zlib
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     ConfigDict,
     Field,
-    ValidationInfo,
     model_validator,
 )
 
 from labctl import units
 from labctl.errors import InputError
+from labctl.model.budget import Uncertainty
+from labctl.model.phantoms import (
+    Permittivity,
+    Phantoms,
+    Travel,
+)
 from labctl.rules.liquid import APD_INTERVAL_S, APD_LONGEST_INTERVAL_S, Dielectric, target
 from labctl.schema import (
     Acceleration,
     Angle,
     Conductivity,
-    Coordinate,
     Date,
-    DegreesOfFreedom,
     Distance,
     Duration,
     Frequency,
@@ -33,36 +32,18 @@ from labctl.schema import (
     Length,
     Model,
     Name,
-    Number,
     Percent,
-    Point,
     Power,
     PowerDensity,
     Sar,
     Speed,
     distinct,
-    files_of,
     included,
     included_table,
 )
 
-
-def _rising(limits: tuple[float, float]) -> tuple[float, float]:
-    if limits[0] >= limits[1]:
-        raise ValueError(
-            f"the limits run from {limits[0]:g} mm to {limits[1]:g} mm. "
-            "Write the lower one first, and check their signs."
-        )
-    return limits
-
-
-Permittivity = Annotated[Number, Field(ge=1, le=1000)]
-Interval = Annotated[tuple[Coordinate, Coordinate], AfterValidator(_rising)]
-StageSide = Annotated[Length, Field(ge=100, le=10_000)]
 _ONE_FOR_EACH_FREQUENCY = distinct("frequency", lambda row: f"{row.frequency_hz / 1e6:.12g} MHz")
 _ONE_FOR_EACH_NAME = distinct("name", lambda item: item.name)
-_INLINE_MESH = "zlib-base64:"
-_LARGEST_MESH_BYTES = 200_000_000
 
 
 class Calibration(Model):
@@ -131,22 +112,6 @@ ROLES = {
 }
 
 
-class Travel(Model):
-    """Where the probe's tip may go, in the scanner's coordinates."""
-
-    x_mm: Interval
-    y_mm: Interval
-    z_mm: Interval
-    park_mm: Point
-    """Above every phantom's wall."""
-    clearance_mm: Annotated[Length, Field(ge=0.1)] = 0.2
-    """The closest that the tip may come to a surface."""
-    accuracy_mm: Length = 0.2
-    """The scanner's own (ENV-7)."""
-    resolution_mm: Length = 0.1
-    """The scanner's smallest step (ENV-7)."""
-
-
 class Timing(Model):
     """For estimates of bench time only."""
 
@@ -157,110 +122,6 @@ class Timing(Model):
     power_reading_s: Duration = 0.2
     call_setup_s: Duration = 20.0
     operator_step_s: Annotated[Duration, Field(le=3600)] = 60.0
-
-
-class TaughtPoint(Model):
-    phantom_mm: Point
-    """In the phantom's own coordinates."""
-    scanner_mm: Point
-    """Where the scanner's tip touched it."""
-
-
-class Material(Model):
-    permittivity: Permittivity
-    loss_tangent: Annotated[Number, Field(ge=0)]
-
-
-class Shell(Material):
-    """The phantom's shell (ENV-9)."""
-
-    thickness_mm: Length
-    sag_mm: Distance = 0.0
-
-
-class Reflections(Model):
-    """How much they change a reading, as the lab has found (ENV-4)."""
-
-    body_percent: Annotated[Percent, Field(ge=0)] | None = None
-    head_w_per_kg: Sar | None = None
-    apd_w_per_kg: Sar | None = None
-    ipd_db: Annotated[Gain, Field(ge=0)] | None = None
-    in_budget: bool = False
-    """Whether the uncertainty budget holds them, which lets SAR and APD have more."""
-
-    def effect(self, method: str) -> float | None:
-        by_method = {
-            "body": self.body_percent,
-            "head": self.head_w_per_kg,
-            "apd": self.apd_w_per_kg,
-        }
-        return by_method.get(method, self.ipd_db)
-
-
-class Stage(Model):
-    """A place where the probe works. Its own z is up, and 0 on its floor."""
-
-    name: str = ""
-    origin_mm: Point | None = None
-    """The middle of the floor in the scanner's coordinates, if their axes are parallel."""
-    points: Annotated[list[TaughtPoint], Field(max_length=100)] = []
-    """In place of `origin`: three or more taught points (ENV-7)."""
-    wall_height_mm: Annotated[Length, Field(ge=10)] = 200.0
-    holder: Material | None = None
-    """The device holder (ENV-8)."""
-    reflections: Reflections = Reflections()
-
-    @model_validator(mode="after")
-    def _placed_once(self) -> Self:
-        if (self.origin_mm is None) == (not self.points):
-            raise ValueError("its place is given by `origin` or by `points`. Give one of them.")
-        return self
-
-
-class FlatPhantom(Stage):
-    size_mm: tuple[StageSide, StageSide] = (600.0, 400.0)
-    """The ellipse's axes along x and y."""
-    shell: Shell | None = None
-
-
-def inline_mesh(stl: bytes) -> str:
-    """A run keeps the mesh itself, so that it opens when the file is long gone."""
-    return _INLINE_MESH + base64.b64encode(zlib.compress(stl, 1)).decode()
-
-
-def _read_mesh(value: object, info: ValidationInfo) -> object:
-    if not isinstance(value, str) or value.startswith(_INLINE_MESH):
-        return value
-    return inline_mesh(files_of(info).binary(value))
-
-
-class HeadPhantom(Stage):
-    """Lying on its side, with x from the ear towards the mouth."""
-
-    mesh: Annotated[str, BeforeValidator(_read_mesh), Field(repr=False)]
-    """An STL file of the inner surface, in mm."""
-    ears_mm: Annotated[dict[Literal["left", "right"], Point], Field(min_length=2)]
-    """The ear reference points, in the mesh's coordinates."""
-    shell: Shell | None = None
-
-    def stl(self) -> bytes:
-        try:
-            packed = base64.b64decode(self.mesh.removeprefix(_INLINE_MESH))
-            return zlib.decompressobj().decompress(packed, _LARGEST_MESH_BYTES)
-        except (ValueError, zlib.error):
-            raise InputError("The mesh cannot be unpacked. Name its STL file.") from None
-
-
-class AirStage(Stage):
-    """For IPD and surveys. Its floor is the face of the device that looks up at the probe."""
-
-    size_mm: tuple[StageSide, StageSide] = (400.0, 300.0)
-
-
-class Phantoms(Model):
-    flat: FlatPhantom | None = None
-    head: HeadPhantom | None = None
-    air: AirStage | None = None
 
 
 class Liquid(Model):
@@ -347,54 +208,6 @@ class SystemCheckSetup(Model):
     """From the certificate, for SAR and APD."""
     ipd_tolerance_db: Annotated[Gain, Field(gt=0)] = 0.66
     """From the certificate, for IPD."""
-
-
-def _percent_or_db(value: object) -> object:
-    if "db" not in units.normalise(str(value)).casefold():
-        return value
-    return f"{100 * (10 ** (min(units.parse(value, units.GAIN), 100) / 10) - 1)!r} %"
-
-
-_DISTRIBUTIONS = {
-    "normal": "normal|n|norm|gauss(ian)?|正規|ガウス",
-    "rectangular": "rect(angular|angle)?|r|uniform|矩形|一様|長方形|方形",
-    "triangular": "tri(angular|angle)?|t|三角形?",
-    "u-shaped": "u(shaped?)?|arcsine?|u字?[型形]?",
-}
-
-
-def _distribution(value: object) -> object:
-    word = re.sub(r"[\s._-]|distribution$|分布$", "", units.normalise(str(value)).casefold())
-    return next((name for name, said in _DISTRIBUTIONS.items() if re.fullmatch(said, word)), value)
-
-
-class BudgetRow(Model):
-    name: Name
-    value_percent: Annotated[Percent, Field(ge=0, le=1000), BeforeValidator(_percent_or_db)]
-    """In % or dB: a half-width, or one standard deviation of a normal distribution."""
-    distribution: Annotated[
-        Literal["normal", "rectangular", "triangular", "u-shaped"], BeforeValidator(_distribution)
-    ]
-    divisor: Annotated[Number, Field(ge=0.1, le=100)] | None = None
-    """In place of the distribution's own, such as 2 for a certificate's expanded value."""
-    sensitivity: Annotated[Number, Field(ge=-1000, le=1000)] = 1.0
-    """The coefficient that the value is multiplied by."""
-    degrees_of_freedom: DegreesOfFreedom = None
-    """Infinitely many if left out."""
-
-
-Budget = Annotated[list[BudgetRow], Field(min_length=1), included_table(BudgetRow)]
-
-
-class Uncertainty(Model):
-    sar: Budget | None = None
-    """For SAR and APD: rows, or the name of a CSV or xlsx file."""
-    ipd: Budget | None = None
-    """For IPD: rows, or the name of a CSV or xlsx file."""
-    apd_conversion_percent: Annotated[Percent, Field(ge=0, le=1000)] = 13.5
-    """A rectangular half-width (UNC-2)."""
-    example: bool = False
-    """True marks the budgets as not this lab's own."""
 
 
 class Refinement(Model):

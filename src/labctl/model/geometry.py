@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from labctl.instruments.roles import UP, Pose, Probe
 from labctl.model import stages
-from labctl.model.bench import BenchFile, HeadPhantom
+from labctl.model.bench import BenchFile
+from labctl.model.phantoms import HeadPhantom
 from labctl.model.setup import Grid, Setup, StageName
 from labctl.rules.frequencies import TILT_DEG
 from labctl.rules.site import SHELL_THICKNESS_MM

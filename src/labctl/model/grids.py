@@ -211,8 +211,9 @@ class LiquidGrids:
             ("SCN-5", "depth_grading", settings.depth_grading, scan.GRADING_RATIO),
         ]
         findings = [
-            Finding(rule, "error", f"`{key}` is {value:g}, and {bound:.4g} is the most allowed.")
+            Finding(rule, "error", f"`{key}` is {value:g}{mm}; at most {bound:.4g}{mm} is allowed.")
             for rule, key, value, bound in asked
+            for mm in [" mm" * key.endswith("step")]
             if value and above(value, bound)
         ]
         if above(bounds.cube_side_mm, self.cube_side_mm):
@@ -262,7 +263,9 @@ class AirGrids:
         )
 
     def check(self) -> None:
-        _refuse(scan.ipd_step_findings(self.setup.frequency_hz, self.step_mm))
+        """A setting may only be stricter, so one too coarse for the near field is refused."""
+        found = scan.ipd_step_findings(self.setup.frequency_hz, self.step_mm, self.plane_mm)
+        _refuse([replace(finding, severity="error") for finding in found])
 
 
 def probe_of_vector(bench: BenchFile) -> Probe:

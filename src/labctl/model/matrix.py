@@ -9,16 +9,8 @@ from labctl.errors import InputError
 from labctl.instruments import channels
 from labctl.instruments.roles import Link
 from labctl.model.bench import BenchFile
-from labctl.model.sequence import (
-    Band,
-    Device,
-    GridSettings,
-    IpdSettings,
-    LiquidSettings,
-    OneScan,
-    Sequence,
-    Test,
-)
+from labctl.model.device import Band, Device
+from labctl.model.sequence import GridSettings, IpdSettings, LiquidSettings, OneScan, Sequence, Test
 from labctl.model.setup import REFERENCE_SOURCE, Setup, StageName
 from labctl.rules import frequencies, limits, scan
 from labctl.rules.limits import Quantity

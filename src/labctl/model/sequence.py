@@ -4,24 +4,20 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from labctl import units
-from labctl.errors import InputError, did_you_mean
+from labctl.errors import InputError
+from labctl.model.device import Device
 from labctl.rules.limits import Environment
 from labctl.schema import (
     Coordinate,
     Distance,
     Duration,
     Frequency,
-    FrequencyRange,
     Length,
     Model,
     Name,
     Number,
     OneOrMore,
-    Percent,
     Point,
-    Power,
-    WholeNumber,
     distinct,
 )
 
@@ -33,126 +29,8 @@ Definition = Literal["normal", "total", "modulus"]
 # The bounds catch a wrong unit, which could give a low result or ask for billions of points.
 Gap = Annotated[Distance, Field(le=200)]  # the limits are for use within 20 cm (LIM-9)
 Faces = Annotated[dict[Face, Gap], Field(min_length=1)]
-Side = Annotated[Length, Field(ge=1, le=3000)]
-Thickness = Annotated[Length, Field(ge=0.1, le=3000)]
-DevicePower = Annotated[Power, Field(ge=-60, le=70)]
 FineStep = Annotated[Length, Field(ge=0.1)]
 BandNames = Annotated[list[Name], distinct("band")]
-
-
-class Call(Model):
-    """A call with a base-station simulator."""
-
-    lte_band: WholeNumber | None = None
-    """The LTE band's number."""
-    nr_band: WholeNumber | None = None
-    """The NR band's number, without the `n`."""
-    bandwidth_hz: Frequency
-    """The channel's bandwidth."""
-
-    @model_validator(mode="after")
-    def _one_technology(self) -> Self:
-        if (self.lte_band is None) == (self.nr_band is None):
-            raise ValueError("a call needs one band number. Give `lte_band` or `nr_band`.")
-        return self
-
-    @property
-    def technology(self) -> Literal["lte", "nr"]:
-        return "nr" if self.lte_band is None else "lte"
-
-    @property
-    def band(self) -> int:
-        return self.lte_band or self.nr_band or 0
-
-
-def _control(value: object) -> object:
-    if isinstance(value, str) and units.normalise(value).casefold() == "operator":
-        return "operator"
-    if isinstance(value, Call) or (isinstance(value, dict) and "operator" not in value):
-        return value
-    raise ValueError(
-        "`control` is `operator`, or a call such as `{lte_band: 1, bandwidth: 20 MHz}`. "
-        "Write one of these."
-    )
-
-
-def _not_two_edges(value: object) -> object:
-    """Read as two sub-bands, a band's edges would leave all between them untested."""
-    if isinstance(value, list) and len(value) == 2:
-        parts = [units.split(str(item)) for item in value]
-        if all(part and units.find_unit(part[1] or "Hz", units.FREQUENCY) for part in parts):
-            raise ValueError(
-                "two frequencies in a list could be a band's edges or two channels. Write edges "
-                "like `1920-1980 MHz`, and channels like `[920-920 MHz, 928-928 MHz]`."
-            )
-    return value
-
-
-def _as_groups(value: object) -> object:
-    """`[a, b]` can only mean the one group `[[a, b]]`."""
-    is_flat = isinstance(value, list) and value and all(isinstance(v, str) for v in value)
-    return [value] if is_flat else value
-
-
-class Band(Model):
-    name: Name
-    """What tests and reports call the band."""
-    range_hz: Annotated[OneOrMore[FrequencyRange], BeforeValidator(_not_two_edges)]
-    """The transmit range, or a list of sub-bands (FRQ-4)."""
-    max_power_dbm: DevicePower
-    """The highest power that the design allows, tolerance included."""
-    control: Annotated[Call | Literal["operator"], BeforeValidator(_control)]
-    """Who makes the device transmit (DUT-2)."""
-    measured_power_dbm: DevicePower | None = None
-    """The conducted power that this sample gives in the test, if it was measured (DUT-3)."""
-    lowered_power_dbm: DevicePower | None = None
-    """Test at this lower setting and scale the result (DUT-3). Not for APD."""
-    duty_cycle_percent: Annotated[Percent, Field(ge=0.001, le=100)] = 100.0
-    """The share of time in bursts, at its longest. It gives the probe's crest factor."""
-    beams: Annotated[list[Name], Field(max_length=500), distinct("beam")] = []
-    """The worst beam of a beam-steering band, or every candidate (FRQ-7)."""
-
-    @model_validator(mode="after")
-    def _lowered_is_lower(self) -> Self:
-        if self.lowered_power_dbm is not None and self.lowered_power_dbm > self.max_power_dbm:
-            raise ValueError("`lowered_power` is above `max_power`. Correct one of them.")
-        return self
-
-    @property
-    def top_hz(self) -> float:
-        return max(high for _, high in self.range_hz)
-
-
-class Device(Model):
-    name: Name
-    """For the report."""
-    serial: str = ""
-    """The sample's serial number."""
-    size_mm: tuple[Side, Side, Thickness]
-    """Width, length and thickness."""
-    bands: Annotated[list[Band], Field(min_length=1, max_length=200)]
-    """Every band that it transmits on."""
-    simultaneous: Annotated[
-        list[Annotated[list[Name], Field(min_length=2)]], BeforeValidator(_as_groups)
-    ] = []
-    """Groups of bands that can transmit at once."""
-    states: Annotated[list[Name], Field(min_length=1, max_length=50), distinct("state")] = [
-        "normal"
-    ]
-    """States of normal use, such as open and folded, or each accessory (FRQ-1)."""
-    warm_up_s: Annotated[Duration, Field(le=86400)] = 0.0
-    """From the design documents (DUT-4)."""
-    battery_time_s: Annotated[Duration, Field(gt=0)] | None = 7200.0
-    """How long the device may transmit on one charge. Null for a mains-only device (DUT-1)."""
-    voice: bool = False
-    """Whether it is carried and used for voice beside the head (LIM-9)."""
-
-    def band(self, name: str) -> Band:
-        for band in self.bands:
-            if band.name == name:
-                return band
-        hint = did_you_mean(name, [band.name for band in self.bands])
-        raise InputError(f"The device has no band `{name}`. {hint}")
 
 
 class GridSettings(Model):

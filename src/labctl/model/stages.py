@@ -11,7 +11,8 @@ from labctl.evaluation.mesh import MeshSurface
 from labctl.evaluation.registration import Registration, register
 from labctl.evaluation.stl import check_size, parse_stl
 from labctl.instruments.roles import UP, Pose
-from labctl.model.bench import AirStage, BenchFile, HeadPhantom, Stage, Travel
+from labctl.model.bench import BenchFile
+from labctl.model.phantoms import AirStage, HeadPhantom, Stage, Travel
 from labctl.model.setup import StageName
 
 ABOVE_WALLS_MM = 5.0

@@ -4,7 +4,7 @@ import math
 
 from labctl.instruments.roles import Prompt
 from labctl.model.bench import BenchFile
-from labctl.model.sequence import Device
+from labctl.model.device import Device
 from labctl.model.setup import Sensor, Setup, StageName
 from labctl.model.stages import Guard
 from labctl.procedures.bench import Bench

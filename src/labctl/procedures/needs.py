@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.evaluation.permittivity import PLAIN_MODEL_UP_TO_HZ
 from labctl.findings import Finding, errors_in
 from labctl.model.bench import BenchFile
 from labctl.model.geometry import Scene, evaluation_surface
@@ -16,7 +17,6 @@ from labctl.procedures.bench import Rack
 from labctl.procedures.motion import scene_of
 from labctl.procedures.scanning import slot_of
 from labctl.procedures.transmit import station_for
-from labctl.results.liquid import PLAIN_MODEL_UP_TO_HZ
 from labctl.rules import corrections, site
 from labctl.units import format_frequency
 

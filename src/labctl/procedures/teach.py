@@ -8,7 +8,8 @@ from labctl import units
 from labctl.errors import InputError
 from labctl.evaluation.registration import Registration, register
 from labctl.instruments.roles import Pose, Prompt, Scanner, Vector
-from labctl.model.bench import BenchFile, Phantoms
+from labctl.model.bench import BenchFile
+from labctl.model.phantoms import Phantoms
 from labctl.model.setup import StageName
 from labctl.model.stages import Guard, UnsafeMoveError, stage_of, travel_of
 from labctl.procedures.bench import OperatorStops, Rack

@@ -58,9 +58,9 @@ def _unused(say: Words, attempt: Attempt) -> Row:
         say("Status"): say.term(status),
         say("Reported"): unit.cell(result.reported, result.limit) if result else "",
         say("Unit"): unit.name if result else "",
-        say("Reason"): say.message(attempt.superseded)
-        if attempt.superseded
-        else attempt.skipped or "",
+        say("Reason"): "; ".join(
+            filter(None, (attempt.skipped, attempt.superseded and say.message(attempt.superseded)))
+        ),
     }
 
 

@@ -13,8 +13,6 @@ from labctl.rules import liquid
 from labctl.rules.liquid import Dielectric
 from labctl.units import format_frequency
 
-PLAIN_MODEL_UP_TO_HZ = 3e9  # above, its error in conductivity rivals LIQ-2's whole tolerance
-
 
 def spectrum_from(sweeps: Mapping[str, Sweep], water_c: float, bench: BenchFile) -> Spectrum:
     probe = bench.dielectric_probe
@@ -51,11 +49,6 @@ def judge_liquid(
     values, findings = [], []
     for frequency_hz in sorted(set(frequencies_hz)):
         found = spectrum.findings(frequency_hz)
-        if spectrum.method == "capacitance" and frequency_hz > PLAIN_MODEL_UP_TO_HZ:
-            message = (
-                "The plain probe model is too poor here. Give `dielectric_probe` in the bench file."
-            )
-            found = [Finding("LIQ-1", "error", message)]
         if not errors_in(found):
             measured, target = spectrum.at(frequency_hz), bench.target(frequency_hz)
             permittivity_percent, conductivity_percent = liquid.deviation_percent(measured, target)

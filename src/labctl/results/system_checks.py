@@ -74,6 +74,10 @@ def currency_findings(
         findings.append(Finding("ENV-12", "error", message))
     if lacking:
         findings.append(
-            Finding("ENV-12", "warning", f"No system check is current for {', '.join(lacking)}.")
+            Finding(
+                "ENV-12",
+                "warning",
+                f"No system check is current for {', '.join(lacking)}. Run a `system_check` first.",
+            )
         )
     return findings

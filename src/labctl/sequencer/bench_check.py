@@ -10,7 +10,8 @@ from labctl.findings import Finding
 from labctl.instruments.manual import OperatorBaseStation, OperatorThermometer
 from labctl.instruments.roles import FieldMeter, Identity, Scanner, Vector
 from labctl.model import sequence
-from labctl.model.bench import BenchFile, Travel
+from labctl.model.bench import BenchFile
+from labctl.model.phantoms import Travel
 from labctl.model.setup import StageName
 from labctl.procedures.site_check import due_dates, today
 from labctl.procedures.teach import Teacher

@@ -28,7 +28,7 @@ from labctl.results.recompute import EVALUATION_VERSION
 from labctl.sequencer.earlier_runs import take_from_earlier_runs
 from labctl.sequencer.interrupts import Interrupts
 from labctl.sequencer.locks import bench_lock, folder_lock
-from labctl.sequencer.outputs import remove_outputs, write_outputs
+from labctl.sequencer.outputs import lost_end_findings, remove_outputs, write_outputs
 from labctl.sequencer.rack import Rack
 from labctl.sequencer.recorder import CLOCK_JUMP_S, Listener, Recorder
 from labctl.sequencer.safety import begin_safely, end_safely
@@ -115,6 +115,7 @@ class Session:
                 "bench": dump(inputs.bench) if inputs.bench != record.bench else None,
                 "torn_line": reader.torn.decode("latin-1") or None,
             }
+            plan.findings += lost_end_findings(self.folder)
             remove_outputs(self.folder)
             with self._sitting(reader, record, rack, plan, resumed) as bench:
                 yield bench

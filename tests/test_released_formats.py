@@ -1,0 +1,64 @@
+"""What users stored with a release opens in every later one. Never change these fixtures."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from labctl.files.inputs import read_inputs
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+STORED = {"LTE": 0.18985994881527238, "WLAN": 0.047822229319100074}
+
+
+@pytest.fixture
+def runs(tmp_path):
+    return shutil.copytree(FORMAT_1, tmp_path / "runs")
+
+
+def reported(shown):
+    return {measurement["band"]: measurement["reported"] for measurement in shown["measurements"]}
+
+
+def test_a_finished_run_opens_whole(runs, cli):
+    shown = cli("show", runs / "finished", "--json").json
+
+    assert (shown["status"], shown["verdict"], shown["points"]) == ("complete", "pass", 328)
+    assert reported(shown) == STORED
+    assert shown["combined_sar"][0]["value"] == pytest.approx(sum(STORED.values()))
+    assert cli("verify", runs / "finished", "--json").json["problems"] == []
+    assert cli("export", runs / "finished", "--out", runs / "csv").code == 0
+    assert cli("report", runs / "finished", "--format", "html").code == 0
+    assert "0.190" in (runs / "finished" / "report.html").read_text("utf-8")
+
+
+def test_a_killed_run_resumes(runs, cli):
+    before = (runs / "killed" / "journal.jsonl").read_bytes()
+    assert cli("show", runs / "killed", "--json").json["status"] == "incomplete"
+    resumed = cli("resume", runs / "killed", "--yes", "--json").json
+
+    assert (resumed["verdict"], reported(resumed)["LTE"]) == ("pass", STORED["LTE"])
+    assert reported(resumed) == pytest.approx(STORED, rel=0.02)
+    assert (
+        (runs / "killed" / "journal.jsonl").read_bytes().startswith(before[: before.rindex(b"\n")])
+    )
+    assert cli("verify", runs / "killed").code == 0
+
+
+def test_sequence_bench_and_calibration_files_still_load(runs):
+    inputs = read_inputs(runs / "inputs" / "body-sar.yaml", runs / "inputs" / "hardware.yaml")
+
+    assert inputs.sequence.device.bands[0].range_hz == [(1920e6, 1980e6)]
+    assert inputs.bench.instruments.sar_probe.calibration["conv_f"]
+    assert inputs.bench.uncertainty.sar
+
+
+@pytest.mark.parametrize("command", ["show", "resume", "report", "verify"])
+def test_a_newer_format_is_refused_clearly(runs, cli, command):
+    journal = runs / "finished" / "journal.jsonl"
+    header, rest = journal.read_text().split("\n", 1)
+    journal.write_text(json.dumps({**json.loads(header), "format": 99}) + "\n" + rest)
+    ran = cli(command, runs / "finished")
+
+    assert (ran.code, "Install a newer labctl" in ran.err) == (2, True)
