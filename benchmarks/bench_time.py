@@ -22,7 +22,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from labctl.files.inputs import read_inputs
-from labctl.files.journal import read_record
+from labctl.files.journal import Reader, read_record
 from labctl.instruments.channels import find_band
 from labctl.model.grids import LiquidGrids
 from labctl.model.sequence import Sequence
@@ -144,7 +144,7 @@ def measured(sequence, scenario, folder):
     bench = SimulatedBench(folder)
     run = bench.run(sequence, scenario)
     record = read_record(bench.folder)
-    seconds, readings = profile(record)
+    seconds, readings = profile(bench.folder)
     pairs = [(m, bench.true_value(m)) for m in run.measurements]
     return Outcome(
         seconds,
@@ -159,9 +159,10 @@ def is_scan_error(finding):
     return finding.severity == "error" and finding.rule.startswith("SCN")
 
 
-def profile(record):
+def profile(folder):
     """A reading takes the time since the last one, or since its scan began."""
-    moments = [(event["t"], None) for event in record.events_of("scan")]
+    record = read_record(folder)
+    moments = [(event["t"], None) for event in Reader(folder) if event["type"] == "scan"]
     for scan in record.scans.values():
         if scan.attempt:
             kind = scan.kind if scan.kind in (*REQUIRED, "search") else "guard"

@@ -7,7 +7,6 @@ The folder holds the plane files of github.com/afnboss/nf-color-maps.
 
 import argparse
 import math
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -153,18 +152,6 @@ def simulated_errors_db(cases: Iterable[Case]) -> Iterator[tuple[float, PowerDen
         yield max((case.error_db(result, d) for d in ("normal", "total")), key=abs), result
 
 
-def print_times() -> None:
-    array = DipoleArray(60e9, elements=(4, 2), steer_deg=(20, 0))
-    print("\n| Scan | Points | CPU time, s |\n|---|---|---|")
-    for planes_mm in ((2.0,), (2.0, 3.25)):
-        for count in (20, 50):
-            start_s = time.process_time()
-            Case(array, planes_mm, 2.0, 1.0, count).evaluate()
-            points = f"{2 * count + 1} × {2 * count + 1} × {len(planes_mm)}"
-            kind = "amplitudes" if len(planes_mm) > 1 else "complex"
-            print(f"| {kind} | {points} | {time.process_time() - start_s:.2f} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
@@ -191,7 +178,6 @@ def main() -> None:
                 for plane in ("02", "10") if amplitudes else HORN_PLANES[1:]:
                     outcomes = horn_errors_db(arguments.folder, band, plane, amplitudes)
                     print_row(f"{kind} | {band} band, plane {plane}", outcomes)
-    print_times()
 
 
 if __name__ == "__main__":

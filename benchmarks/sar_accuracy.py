@@ -7,7 +7,6 @@ search, which share no code with labctl.
 """
 
 import sys
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -230,25 +229,9 @@ def print_guard(count):
         print(f"| {name} | {sum(caught for caught, _ in rows)} of {len(rows)} | {worst:.1f} % |")
 
 
-def print_times():
-    print("\n| Grid | Fit and 10 g peak | Roughness |\n|---|---|---|")
-    for ghz, graded in ((1.8, False), (5.8, True), (10.0, True), (10.0, False)):
-        rng, grid = np.random.default_rng(0), coarsest_grid(ghz, graded)
-        sar = with_noise(sample(hot_spot("mixed", ghz, rng), grid), rng, FLOOR)
-        marks = []
-        for _ in range(20):
-            start, volume = time.process_time(), SarVolume(*grid, sar)
-            _, fitted = volume.peak(10), time.process_time()
-            _, judged = volume.roughness, time.process_time()
-            marks.append((fitted - start, judged - fitted))
-        size = " × ".join(map(str, sar.shape))
-        print(f"| {size} |", *(f"{1000 * taken:.0f} ms |" for taken in np.median(marks, axis=0)))
-
-
 if __name__ == "__main__":
     cases_per_family = int(sys.argv[1]) if len(sys.argv) > 1 else 54
     with threadpool_limits(1):
         print("Worst error in %, as 1 g / 10 g\n")
         print_errors(cases_per_family)
         print_guard(cases_per_family)
-        print_times()

@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl import evaluation
+from labctl.evaluation.sar import SarVolume
 from labctl.files.inputs import read_inputs
 from labctl.files.journal import read_record
 from labctl.instruments import (
@@ -159,7 +160,12 @@ def cube(steps, step_mm, depths_mm, decay_mm):
     x, y, z = np.meshgrid(axis, axis, depths_mm, indexing="ij")
     sar = np.exp(-((x - 1) ** 2 + y**2) / 300 - z / decay_mm)
     sar *= np.random.default_rng(1).normal(1, 0.01, sar.shape)
-    took_s = median_s(lambda: evaluation.peak_spatial_sar(axis, axis, depths_mm, sar), 9)
+
+    def evaluate():
+        volume = SarVolume(axis, axis, depths_mm, sar)
+        return volume.peak(10), volume.roughness
+
+    took_s = median_s(evaluate, 9)
     show("Cube scan, {} x {} x {}".format(*sar.shape), took_s, Grid(axis, axis, depths_mm))
 
 

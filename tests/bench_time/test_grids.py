@@ -3,7 +3,7 @@
 import pytest
 
 import bench_time
-from campaigns import body, by_hand, scans, sequence, spot
+from campaigns import body, by_hand, events, scans, sequence, spot
 
 SMALL = ["40 mm", "80 mm", "8 mm"]
 
@@ -65,3 +65,12 @@ def test_the_baseline_has_common_practice_s_cubes_and_no_watch(sim_bench, ghz, s
 
     assert shapes(sim_bench) == [shape]
     assert len(scans(sim_bench.folder, "watch")) <= 1  # which the benchmark does not charge
+
+
+def test_the_profile_charges_the_operator_s_time_to_no_scan(sim_bench):
+    sim_bench.run(one_band(1.9), hot(spot(3, -2)))
+    seconds, readings = bench_time.profile(sim_bench.folder)
+    steps = sum(prompt["kind"] != "notice" for prompt in events(sim_bench.folder, "prompt"))
+
+    assert seconds["rest"] >= 60 * steps
+    assert 0.7 * readings["search"] < seconds["search"] < 2 * readings["search"] + 10

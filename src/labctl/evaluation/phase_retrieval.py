@@ -68,16 +68,20 @@ class _Shaping:
 
     def __init__(self, sheet: Sheet, weight: Real, blur_mm: float) -> None:
         self._scale = np.sqrt(weight + _DARK_WEIGHT)
-        self._blur_x, self._blur_y = (
+        self._blurs = [
             ndimage.gaussian_filter1d(np.eye(n, dtype=np.complex64), blur_mm / step + 0.01)
             for n, step in zip(sheet.shape, sheet.step_mm, strict=True)
-        )
+            if blur_mm
+        ]
 
     def of(self, change: Complex) -> Complex:
-        return np.asarray(self._scale * (self._blur_x @ change @ self._blur_y))
+        return np.asarray(self._scale * self._blurred(change))
 
     def adjoint(self, gradient: Complex) -> Complex:
-        return np.asarray(self._blur_x @ (self._scale * gradient) @ self._blur_y)
+        return self._blurred(np.asarray(self._scale * gradient))
+
+    def _blurred(self, values: Complex) -> Complex:
+        return np.asarray(self._blurs[0] @ values @ self._blurs[1]) if self._blurs else values
 
 
 def _fit(

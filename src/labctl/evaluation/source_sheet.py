@@ -7,6 +7,7 @@ scan's edge, and do not wrap around. The FFT only speeds the sums up.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -127,8 +128,11 @@ class Readings:
         return self._sheet.on_grid(_mix(self.response, self._sheet.spectrum(moments)))
 
     def adjoint(self, field: Complex) -> Complex:
-        spectrum = self._sheet.spectrum(field).conj()
-        return self._sheet.on_grid(_mix(self.response.swapaxes(0, 1), spectrum).conj())
+        return self._sheet.on_grid(_mix(self._adjoint_response, self._sheet.spectrum(field)))
+
+    @cached_property
+    def _adjoint_response(self) -> Complex:
+        return np.asarray(self.response.swapaxes(0, 1).conj())
 
 
 def intensity(field: Real | Complex) -> Real:

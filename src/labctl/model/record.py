@@ -20,7 +20,7 @@ from labctl.model.sequence import Sequence
 from labctl.model.setup import LARGEST_GRID_POINTS, Grid, Sensor, Setup
 
 FORMAT_VERSION = 1
-_BULK = ("sweep", "simulation", "scan", "power")  # kept in their own objects only
+_BULK = {"reading", "sweep", "simulation", "scan", "power"}  # kept in their own objects only
 Event = dict[str, Any]
 Purpose = Literal["measurement", "volume", "scan"]  # a volume is for MB-4; a scan has no result
 T = TypeVar("T")
@@ -149,7 +149,7 @@ class Record:
         self.bench = bench
         self.simulated: bool = header["simulated"]
         self.identities: dict[str, dict[str, str] | None] = header["instruments"]
-        self.events: list[Event] = []  # all but readings and `_BULK`
+        self.events: list[Event] = []  # all but `_BULK`
         self.scans: dict[int, Scan] = {}
         self.attempts: dict[int, Attempt] = {}
         self.liquid_checks: list[LiquidCheck] = []
@@ -169,6 +169,7 @@ class Record:
         return self._earlier_segments_s + self.last_s - self._segment_start_s
 
     def events_of(self, *types: str) -> list[Event]:
+        assert _BULK.isdisjoint(types), "these events are not kept"
         return [event for event in self.events if event["type"] in types]
 
     def current(self, purpose: Purpose = "measurement") -> list[Attempt]:
