@@ -117,7 +117,7 @@ class LiquidScenario(Model):
     """Each day, as water evaporates: permittivity falls and conductivity rises by this much."""
     temperature_c: Temperature = 22.0
     warming_c: Temperature = 0.3
-    """Each day."""
+    """Each day, for a week."""
 
 
 class ProbeScenario(Model):

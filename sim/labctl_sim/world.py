@@ -30,6 +30,7 @@ WATER_C = 23.0
 _AXIS_SHARES = (0.42, 0.33, 0.25)  # how a SAR probe's skewed sensors divide the field
 _AIR_NOISE = 0.02  # (V/m)²
 _DAY_S = 86400.0
+_WARMING_DAYS = 7  # then the liquid has settled, so that a campaign can last for weeks
 _TARGET_HZ, _TARGET_VALUES = np.array(list(TARGETS)), np.array(list(TARGETS.values()))
 
 
@@ -207,8 +208,8 @@ class World:
             )
         if self.state.dielectric_load == "water":
             return WATER_C
-        liquid = self.scenario.liquid
-        return liquid.temperature_c + liquid.warming_c * self.clock.elapsed_s / _DAY_S
+        liquid, days = self.scenario.liquid, min(self.clock.elapsed_s / _DAY_S, _WARMING_DAYS)
+        return liquid.temperature_c + liquid.warming_c * days
 
     def s_parameter(
         self, parameter: str, frequencies_hz: NDArray[np.float64]

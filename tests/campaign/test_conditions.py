@@ -154,6 +154,15 @@ def test_env_1_the_run_goes_on_once_the_room_has_cooled(sim_bench):
     assert (run.verdict, rules(run, "error")) == ("pass", set())
 
 
+def test_env_1_the_usual_liquid_is_still_in_range_after_three_weeks(sim_bench):
+    with pytest.raises(ConditionError):
+        pause = {"duration": "504 h", "room_temperature": "24 C"}
+        sim_bench.run(sequence(), {"room_temperature": "26 C", "pause": pause})
+
+    run = sim_bench.resume()
+    assert (run.verdict, rules(run, "error")) == ("pass", set())
+
+
 def test_env_2_a_liquid_that_warms_during_a_measurement_voids_it(sim_bench):
     warming = {"liquid": {"temperature": "18.1 C", "warming": "9 C"}}
     with pytest.raises(ConditionError):

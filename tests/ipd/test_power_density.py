@@ -128,14 +128,11 @@ def test_ipd_2_amplitudes_that_no_field_has_are_an_error():
 
 
 def test_ipd_2_starts_that_disagree_are_an_error(monkeypatch):
-    def one_start_is_off(*arguments):
-        starts = phase_retrieval.retrievals(*arguments)
-        moments, misfit = next(starts)
-        yield moments, misfit
-        while True:
-            yield 1.1 * moments, 2 * misfit
+    def later_starts_are_off(sheet, planes_z_mm, amplitudes, seed):
+        moments, misfit = phase_retrieval.retrieve(sheet, planes_z_mm, amplitudes, 0)
+        return (1.1 * moments, 2 * misfit) if seed else (moments, misfit)
 
-    monkeypatch.setattr("labctl.evaluation.power_density.retrievals", one_start_is_off)
+    monkeypatch.setattr("labctl.evaluation.power_density.retrieve", later_starts_are_off)
     (finding,) = AMPLITUDES.evaluate().findings
     assert finding.severity == "error" and "differ by 0.83 dB" in finding.message
 

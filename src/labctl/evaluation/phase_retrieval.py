@@ -4,8 +4,7 @@ A direct search for the phase sticks at false phase vortices. So the search star
 sheets whose intensities add, which leaves a way round each vortex, and drops them one by one.
 """
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -28,10 +27,10 @@ _DARK_WEIGHT = 1e-3  # of the sheet's dark parts, relative to the brightest
 _MEMORY = 6
 
 
-def retrievals(
-    sheet: Sheet, planes_z_mm: Sequence[float], amplitudes: Real
-) -> Iterator[tuple[Complex, float]]:
-    """Moments and their misfit, from one seeded start after another.
+def retrieve(
+    sheet: Sheet, planes_z_mm: Sequence[float], amplitudes: Real, seed: int
+) -> tuple[Complex, float]:
+    """Moments and their misfit, from one seeded start.
 
     `amplitudes` is [plane, component, x, y], with or without Ez, and the nearest plane first.
     """
@@ -43,17 +42,16 @@ def retrievals(
     smooth_mm = 0.0
     if amplitudes.shape[1] == 2:
         smooth_mm = min(detail_mm(wanted[:2], sheet.step_mm), sheet.wavelength_mm)
-    for seed in itertools.count():
-        mixture = np.random.default_rng(seed).normal(size=(2, _STAGES[0][0], KINDS, 1, 1))
-        moments = (bright**2 * (mixture[0] + 1j * mixture[1])).astype(np.complex64)
-        moments *= np.linalg.norm(wanted) / np.linalg.norm(readings.of(moments))
-        weight = bright
-        for sheets, iterations, blur in _STAGES:
-            moments = _strongest(readings, moments, sheets)
-            shaping = _Shaping(sheet, weight, blur * smooth_mm)
-            moments = _fit(readings, wanted, moments, shaping, iterations)
-            weight = brightness(moments)
-        yield moments[0], misfit(wanted, wanted - np.abs(readings.of(moments[0])))
+    mixture = np.random.default_rng(seed).normal(size=(2, _STAGES[0][0], KINDS, 1, 1))
+    moments = (bright**2 * (mixture[0] + 1j * mixture[1])).astype(np.complex64)
+    moments *= np.linalg.norm(wanted) / np.linalg.norm(readings.of(moments))
+    weight = bright
+    for sheets, iterations, blur in _STAGES:
+        moments = _strongest(readings, moments, sheets)
+        shaping = _Shaping(sheet, weight, blur * smooth_mm)
+        moments = _fit(readings, wanted, moments, shaping, iterations)
+        weight = brightness(moments)
+    return moments[0], misfit(wanted, wanted - np.abs(readings.of(moments[0])))
 
 
 def _strongest(readings: Readings, moments: Complex, count: int) -> Complex:

@@ -6,6 +6,7 @@ Fields are RMS with time convention e^(+jωt), power flows towards +z, arrays ar
 import functools
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from labctl.errors import InputError, did_you_mean
 from labctl.evaluation import ipd_checks as checks
-from labctl.evaluation.phase_retrieval import retrievals
+from labctl.evaluation.phase_retrieval import retrieve
 from labctl.evaluation.reconstruction import fit_complex
 from labctl.evaluation.source_sheet import Complex, Readings, Real, Sheet, detail_mm
 from labctl.evaluation.square_average import PeakDensity, SquareAverage
@@ -242,22 +243,26 @@ def _best_retrieval(
     # Grazing waves from a distant source fit a deeper sheet better.
     deeper = replace(sheet, z_mm=sheet.z_mm - sheet.wavelength_mm / 2)
     may_go_deeper = scan.source_z_mm is None or scan.source_z_mm < (sheet.z_mm + deeper.z_mm) / 2
-    starts = {each: retrievals(each, planes_z_mm, field) for each in (sheet, deeper)}
-    tried: list[PowerDensity] = []
-    spread_db = math.inf
-    for count in range(_MOST_STARTS):
-        if count == 2 and may_go_deeper and tried[0].misfit > _GOOD_MISFIT:
+
+    def start(on: Sheet, seed: int) -> PowerDensity:
+        moments, misfit = retrieve(on, planes_z_mm, field, seed)
+        return PowerDensity(scan, on, moments, unit_v_per_m, misfit)
+
+    # Two starts are always needed, so a second core takes one. A safe stop does not wait for it.
+    second_core = ThreadPoolExecutor(1)
+    second = second_core.submit(start, sheet, 1)
+    second_core.shutdown(wait=False)
+    tried = [start(sheet, 0), second.result()]
+    while True:
+        best, next_best, *_ = sorted(tried, key=lambda each: each.misfit)
+        spread_db = best._apart_db(next_best)
+        if len(tried) == 2 and may_go_deeper and best.misfit > _GOOD_MISFIT:
             sheet = deeper
-        elif count >= 2:
-            sheet = tried[0]._sheet
-            if checks.starts_agree(spread_db):
-                break
-        moments, misfit = next(starts[sheet])
-        tried.append(PowerDensity(scan, sheet, moments, unit_v_per_m, misfit))
-        tried.sort(key=lambda each: each.misfit)
-        if count:
-            spread_db = tried[0]._apart_db(tried[1])
-    return tried[0], spread_db
+        elif len(tried) == _MOST_STARTS or checks.starts_agree(spread_db):
+            return best, spread_db
+        else:
+            sheet = best._sheet
+        tried.append(start(sheet, seed=sum(each._sheet == sheet for each in tried)))
 
 
 def _from_complex(scan: _Scan, field: Complex) -> PowerDensity:

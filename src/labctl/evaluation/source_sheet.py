@@ -58,8 +58,9 @@ class Sheet:
         return np.asarray(fft.fft(along_x, self.padded[1], axis=-1, overwrite_x=True))
 
     def on_grid(self, spectrum: Complex) -> Complex:
-        along_y = fft.ifft(spectrum, axis=-1)[..., : self.shape[1]]
-        return np.asarray(fft.ifft(along_y, axis=-2)[..., : self.shape[0], :])
+        """It overwrites `spectrum`."""
+        along_y = fft.ifft(spectrum, axis=-1, overwrite_x=True)[..., : self.shape[1]]
+        return np.asarray(fft.ifft(along_y, axis=-2, overwrite_x=True)[..., : self.shape[0], :])
 
     def response(self, z_mm: float, components: int = 6) -> Complex:
         """Spectra [component, kind] of a dipole's Ex, Ey, Ez, ηHx, ηHy and ηHz on a plane."""
