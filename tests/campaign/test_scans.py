@@ -213,7 +213,7 @@ def test_ipd_1_on_a_gantry_the_operator_turns_the_vector_probe(sim_bench):
 
 def test_ipd_2_the_field_is_carried_to_the_head_s_surface(sim_bench):
     data = sequence(
-        {"ipd": {"phantom": "head"}}, bands=[by_hand(at="15 GHz")], size=["40 mm", "80 mm", "8 mm"]
+        {"ipd": {"phantom": "head"}}, bands=[by_hand(at="26 GHz")], size=["40 mm", "80 mm", "8 mm"]
     )
     run = sim_bench.run(data, hot_spots(spot(10, 5), band="WLAN"))
 

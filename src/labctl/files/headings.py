@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from labctl import units
 from labctl.errors import InputError
@@ -96,12 +97,16 @@ def _match(sheet: Sheet, row: Row, columns: Sequence[Column]) -> Headings:
     return headings
 
 
+@cache
+def _heading_pattern(name: str) -> re.Pattern[str]:
+    words = map(re.escape, re.split(r"[\s_-]+", units.normalise(name)))
+    return re.compile(r"[\s_.-]*".join(words) + "(.*?)[.:*]?", re.I | re.S)
+
+
 def _unit_after_name(heading: str, column: Column) -> str | None:
     """The unit ("" for none) if this is the column's heading, or else None."""
     for name in sorted((column.name, *column.aliases), key=len, reverse=True):
-        words = map(re.escape, re.split(r"[\s_-]+", units.normalise(name)))
-        match = re.fullmatch(r"[\s_.-]*".join(words) + "(.*?)[.:*]?", heading, re.I | re.S)
-        if not match:
+        if not (match := _heading_pattern(name).fullmatch(heading)):
             continue
         rest = match[1]
         if bracketed := re.fullmatch(_BRACKETED, rest):
