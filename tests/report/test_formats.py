@@ -144,7 +144,7 @@ def test_list_tabulates_runs_and_says_which_are_damaged(awkward, cli, tmp_path):
 
 
 def test_a_large_pdf_is_set_in_parts_and_loses_nothing(tmp_path, mocker):
-    mocker.patch.object(as_pdf, "_CELLS_IN_A_PART", 40)
+    mocker.patch.multiple(as_pdf, _CELLS_IN_A_WHOLE=60, _CELLS_IN_A_PART=40)
     long = list(table("Caption", ({"Heading": f"row-{n}."} for n in range(100))))
     sections = [Section("First", long), Section("Last", [Text("The end")])]
     report = Report("en", "Title", "Subject", Text("Verdict"), "MARK", "Footer", sections)

@@ -16,7 +16,8 @@ from labctl.report.content import Block, Cell, Facts, Figure, Report, Table, pri
 from labctl.report.plots import font_folders
 
 _Item = Block | str  # or a section's title
-_CELLS_IN_A_PART = 3000  # at about 30 kB of memory each
+_CELLS_IN_A_WHOLE = 3000  # at about 30 kB of memory each
+_CELLS_IN_A_PART = 1200  # fewer, since a large run's readings take memory too
 _CELLS_LIKE_A_FIGURE = 45
 _CACHE_AGE = 10  # typst forgets a document after this many others
 _LINE = 128  # half-width characters across a page, at the tables' size
@@ -25,14 +26,14 @@ _LONGEST_WORD = 14  # report.typ lets a longer one break anywhere
 
 
 def write(report: Report, path: Path) -> None:
-    parts = list(_parts(report))
-    if len(parts) == 1:
-        path.write_bytes(_compile(report, parts[0], first_page=1, whole=True))
+    first, *rest = _parts(report, _CELLS_IN_A_WHOLE)
+    if not rest:
+        path.write_bytes(_compile(report, first, first_page=1, whole=True))
         return
     from pypdf import PdfWriter
 
     joined = PdfWriter()
-    for part in parts:
+    for part in _parts(report, _CELLS_IN_A_PART):
         pdf = _compile(report, part, first_page=len(joined.pages) + 1, whole=False)
         joined.append(io.BytesIO(pdf))
         joined.reset_translation()  # or it keeps every part
@@ -42,13 +43,13 @@ def write(report: Report, path: Path) -> None:
     joined.write(path)
 
 
-def _parts(report: Report) -> Iterator[list[_Item]]:
+def _parts(report: Report, most_cells: int) -> Iterator[list[_Item]]:
     """Typst holds all that it lays out in memory, so a large report is set in parts."""
     part: list[_Item] = []
     cells = 0
     for number, section in enumerate(report.sections, 1):
-        for item in (f"{number}. {section.title}", *_pieces(section.blocks)):
-            if cells >= _CELLS_IN_A_PART:
+        for item in (f"{number}. {section.title}", *_pieces(section.blocks, most_cells)):
+            if cells >= most_cells:
                 yield part
                 part, cells = [], 0
             part.append(item)
@@ -59,10 +60,10 @@ def _parts(report: Report) -> Iterator[list[_Item]]:
     yield part
 
 
-def _pieces(blocks: list[Block]) -> Iterator[Block]:
+def _pieces(blocks: list[Block], most_cells: int) -> Iterator[Block]:
     for block in blocks:
         if isinstance(block, Table):
-            step = _CELLS_IN_A_PART // len(block.headings) + 1
+            step = most_cells // len(block.headings) + 1
             for start in range(0, len(block.rows), step):
                 yield replace(block, rows=block.rows[start : start + step])
         else:
