@@ -31,7 +31,7 @@ def uninterrupted(tmp_path_factory):
     return sim_bench, run, (sim_bench.folder / "journal.jsonl").read_bytes()
 
 
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(shares=st.lists(st.floats(0, 1), min_size=1, max_size=2))
 def test_a_run_cut_anywhere_resumes_to_the_same_results(uninterrupted, shares):
     sim_bench, whole, text = uninterrupted
