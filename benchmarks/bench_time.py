@@ -143,8 +143,7 @@ class Outcome:
 def measured(sequence, scenario, folder):
     bench = SimulatedBench(folder)
     run = bench.run(sequence, scenario)
-    record = read_record(bench.folder)
-    seconds, readings = profile(bench.folder)
+    record, seconds, readings = profile(bench.folder)
     pairs = [(m, bench.true_value(m)) for m in run.measurements]
     return Outcome(
         seconds,
@@ -160,9 +159,12 @@ def is_scan_error(finding):
 
 
 def profile(folder):
-    """A reading takes the time since the last one, or since its scan began."""
-    record = read_record(folder)
-    moments = [(event["t"], None) for event in Reader(folder) if event["type"] == "scan"]
+    """The record, and the seconds and readings of each kind of scan. A reading takes the time
+    since the last one, or since its scan began."""
+    moments = []
+    for event, record in Reader(folder).replay():
+        if event["type"] == "scan":
+            moments.append((record.last_s, None))
     for scan in record.scans.values():
         if scan.attempt:
             kind = scan.kind if scan.kind in (*REQUIRED, "search") else "guard"
@@ -173,7 +175,7 @@ def profile(folder):
             seconds[kind] += time_s - before_s
             readings[kind] += 1
     seconds["rest"] = record.bench_time_s - seconds.total()
-    return seconds, readings
+    return record, seconds, readings
 
 
 def broken_rules(record):

@@ -69,7 +69,7 @@ def test_the_baseline_has_common_practice_s_cubes_and_no_watch(sim_bench, ghz, s
 
 def test_the_profile_charges_the_operator_s_time_to_no_scan(sim_bench):
     sim_bench.run(one_band(1.9), hot(spot(3, -2)))
-    seconds, readings = bench_time.profile(sim_bench.folder)
+    _, seconds, readings = bench_time.profile(sim_bench.folder)
     steps = sum(prompt["kind"] != "notice" for prompt in events(sim_bench.folder, "prompt"))
 
     assert seconds["rest"] >= 60 * steps
